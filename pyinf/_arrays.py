@@ -1,0 +1,112 @@
+"""Array types, and the checks that turn a caller's arguments into them."""
+
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Labels = NDArray[np.int32]
+Mask = NDArray[np.bool_]
+
+ROUNDOFF = float(np.finfo(np.float64).eps)
+
+# Within these bounds, no product of a few lengths and values overflows or vanishes.
+LARGEST_LENGTH = 1e50
+SMALLEST_LENGTH = 1e-50
+LARGEST_VALUE = 1e100
+
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+
+def frozen(array: _Array) -> _Array:
+    """Make an array read-only: kernels rely on what was validated staying so."""
+    array.setflags(write=False)
+    return array
+
+
+def as_array(value: ArrayLike, name: str) -> NDArray[Any]:
+    try:
+        return np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} has rows of unequal length; give a rectangular array") from None
+
+
+def as_floats(value: ArrayLike, name: str) -> Floats:
+    """A new C-ordered array of doubles, in which masked entries are NaN."""
+    array = as_array(value, name)
+    numeric = array.dtype.kind in "biuf" or (
+        array.dtype == object and all(isinstance(item, Real) for item in array.flat)
+    )
+    if not numeric:
+        found = type(value).__name__ if array.ndim == 0 else f"values of type {array.dtype}"
+        raise ValueError(f"{name} must hold real numbers, not {found}")
+    floats = np.array(array, dtype=np.float64, order="C")
+    if np.ma.isMaskedArray(value):
+        floats[np.ma.getmaskarray(value)] = np.nan
+    return floats
+
+
+def as_points(value: ArrayLike, name: str) -> Floats:
+    """Finite points, one a row. A flat array is a list of points in 1D."""
+    points = as_floats(value, name)
+    if points.ndim == 1:
+        points = points[:, None]
+    if points.ndim != 2 or points.size == 0:
+        raise ValueError(f"{name} must have shape (count, dimension), not {np.shape(value)}")
+    usable = np.abs(points) <= LARGEST_LENGTH
+    if not usable.all():
+        row = np.flatnonzero(~usable.all(axis=1))[0]
+        raise ValueError(
+            f"{name}[{row}] is {format_point(points[row])}; remove or repair it: coordinates "
+            f"must be finite (no NaN or infinity) and at most {LARGEST_LENGTH:g} in size"
+        )
+    return points
+
+
+def as_positive(value: object, name: str) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise ValueError(f"{name} must be a positive, finite number, not {value!r}")
+    return float(value)
+
+
+def as_length(value: object, name: str) -> float:
+    length = as_positive(value, name)
+    if not SMALLEST_LENGTH <= length <= LARGEST_LENGTH:
+        raise ValueError(
+            f"{name} is {length:g}, but lengths must lie between {SMALLEST_LENGTH:g} and "
+            f"{LARGEST_LENGTH:g}; change the units"
+        )
+    return length
+
+
+def as_count(value: object, name: str, *, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def inverse_permutation(order: NDArray[np.integer[Any]]) -> Labels:
+    labels = np.empty(len(order), dtype=np.int32)
+    labels[order] = np.arange(len(order), dtype=np.int32)
+    return labels
+
+
+def extent_of(points: Floats) -> float:
+    """The longest side of the bounding box."""
+    return max(float(np.ptp(column)) for column in points.T)
+
+
+def rounding_of(points: Floats) -> float:
+    """The distance by which rounding may have moved a point computed from these."""
+    return 4 * ROUNDOFF * float(max(points.max(), -points.min()))
+
+
+def format_point(point: Iterable[float]) -> str:
+    return "(" + ", ".join(f"{x:.10g}" for x in point) + ")"

@@ -1,0 +1,3 @@
+from pyinf._arrays import Floats, Indices
+
+def curve_order(points: Floats) -> Indices: ...

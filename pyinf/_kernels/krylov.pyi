@@ -1,0 +1,15 @@
+from pyinf._arrays import Floats, Indices
+
+class LinearSystem:
+    def __init__(self, size: int, width: int) -> None: ...
+    def reorder(self, order: Indices) -> None: ...
+    def assemble(self, jacobian: memoryview, first: int, stop: int) -> None: ...
+    def solve(
+        self,
+        rhs: Floats,
+        out: Floats,
+        shift: float,
+        relaxation: float,
+        reduction: float,
+        max_iterations: int,
+    ) -> float: ...

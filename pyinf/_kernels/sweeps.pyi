@@ -1,0 +1,20 @@
+from enum import IntEnum
+
+from pyinf._arrays import Floats, Indices
+from pyinf.schemes.arms import Arms
+
+class Pass(IntEnum):
+    RESIDUAL = 0
+    JACOBI = 1
+    FORWARD = 2
+    BACKWARD = 3
+    LINEARISE = 4
+    LINEARISE_HELD = 5
+
+class Sweeper:
+    def __init__(
+        self, arms: Arms, source: Floats, bias: Floats, obstacle: Floats | None, summaries: Floats
+    ) -> None: ...
+    @property
+    def jacobian(self) -> memoryview: ...
+    def run(self, kind: Pass, u: Floats, out: Floats, noise: float, blocks: Indices) -> None: ...

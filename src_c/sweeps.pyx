@@ -1,0 +1,311 @@
+"""Passes over the arms: the residual, Jacobi and Gauss-Seidel sweeps, and Newton's rows.
+
+The layout of the arms is that of pyinf.schemes.arms.Arms. Slopes are kept multiplied by the
+node's reach l, so they have the units of u. Their mean, the *pull* -R l^2 / 2, is the step
+that the paper's fixed-point iteration takes.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int32_t, int64_t
+
+from jacobian cimport Entry
+from width cimport Four, One, Three, Two, Width
+
+import numpy as np
+
+cpdef enum Pass:
+    RESIDUAL       # out = R, without the obstacle
+    JACOBI         # out = the next iterate
+    FORWARD        # Gauss-Seidel, in place
+    BACKWARD
+    LINEARISE      # out = the pull; the maximiser's choices and the Jacobian are recorded
+    LINEARISE_HELD  # the same, with the maximiser's recorded choices held
+
+cdef enum:
+    RESTING = -1
+    CONTACT = -2
+    TILE_ROWS = 32
+
+
+cdef struct Pair:
+    # The arms of the greatest and the least slope, and those slopes.
+    Py_ssize_t high, low
+    double top, bottom
+
+
+cdef struct Row:
+    Py_ssize_t first, stop
+    bint even
+    double reach, value
+    double source  # f l^2 / 2
+    double bias    # the residual sought, as a pull
+
+
+@cython.final
+cdef class Sweeper:
+    """One problem's arms and data, with the arrays that passes write to."""
+
+    cdef const int64_t[::1] start
+    cdef const int32_t[::1] nodes
+    cdef const double[::1] weights, inverse_lengths, reach, source, bias, obstacle
+    cdef Py_ssize_t width, even_rows, even_arms, block_rows
+    cdef bint has_obstacle
+    cdef double[:, ::1] summaries
+    cdef int32_t[::1] choices
+    cdef readonly Entry[::1] jacobian
+
+    def __init__(self, arms, source, bias, obstacle, summaries):
+        self.start = arms.start
+        self.nodes = arms.nodes.reshape(-1)
+        self.weights = arms.weights.reshape(-1)
+        self.inverse_lengths = arms.inverse_lengths
+        self.reach = arms.reach
+        self.width = arms.nodes.shape[1]
+        self.even_rows = arms.even_rows
+        self.even_arms = self.start[self.even_rows]
+        self.block_rows = arms.block_rows
+        self.source = source
+        self.bias = bias
+        self.has_obstacle = obstacle is not None
+        self.obstacle = obstacle if self.has_obstacle else source
+        self.summaries = summaries
+        # Pages that are never written cost nothing.
+        self.choices = np.empty(arms.rows, dtype=np.int32)
+        self.jacobian = np.empty(2 * self.width * arms.rows, dtype="i4, f4")
+
+    def run(self, Pass kind, double[::1] u, double[::1] out, double noise, const int64_t[:] blocks):
+        """Pass over some blocks, and summarise the residual met in each.
+
+        A summary is the greatest |R|, the greatest that an error of `noise` in u cannot
+        explain, and the sum of the pulls' sizes.
+        """
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(blocks.shape[0]):
+                if self.width == 1:
+                    run_block(<One*>NULL, self, kind, u, out, noise, blocks[i])
+                elif self.width == 2:
+                    run_block(<Two*>NULL, self, kind, u, out, noise, blocks[i])
+                elif self.width == 3:
+                    run_block(<Three*>NULL, self, kind, u, out, noise, blocks[i])
+                else:
+                    run_block(<Four*>NULL, self, kind, u, out, noise, blocks[i])
+
+
+cdef inline double tip(Width* _tag, Sweeper s, const double[::1] u, Py_ssize_t arm) noexcept nogil:
+    # Differences from the first node reproduce a constant exactly, so flat data ties exactly.
+    cdef Py_ssize_t width = sizeof(Width), j
+    cdef double first = u[s.nodes[width * arm]], value = first
+    for j in range(1, width):
+        value += s.weights[(width - 1) * arm + j - 1] * (u[s.nodes[width * arm + j]] - first)
+    return value
+
+
+cdef inline double stiffness(Sweeper s, Row* row, Py_ssize_t arm) noexcept nogil:
+    """l / L: the rate at which an arm's slope falls as its node rises."""
+    if arm == RESTING:
+        return 0
+    return 1 if row.even else row.reach * s.inverse_lengths[arm - s.even_arms]
+
+
+cdef inline double slope(
+    Width* tag, Sweeper s, const double[::1] u, Row* row, Py_ssize_t arm, double value
+) noexcept nogil:
+    cdef double ratio = stiffness(s, row, arm)
+    if arm == RESTING:
+        return row.source
+    if row.source == 0:
+        return (tip(tag, s, u, arm) - value) * ratio
+    return (tip(tag, s, u, arm) - value) * ratio + row.source / ratio
+
+
+cdef inline Pair even_extremes(Width* tag, Sweeper s, const double[::1] u, Row* row) noexcept nogil:
+    """The slopes of the steepest real arms, where all have one length, but not which they are."""
+    cdef double top = -INFINITY, bottom = INFINITY, top2 = -INFINITY, bottom2 = INFINITY, a, b
+    cdef Py_ssize_t arm
+    # Two chains of comparisons overlap in the processor. They may share the middle arm.
+    cdef Py_ssize_t half = (row.stop - row.first) // 2
+    for arm in range(row.first, row.stop - half):
+        a, b = tip(tag, s, u, arm), tip(tag, s, u, arm + half)
+        top, bottom = max(a, top), min(a, bottom)
+        top2, bottom2 = max(b, top2), min(b, bottom2)
+    top, bottom = max(top, top2), min(bottom, bottom2)
+    return Pair(
+        row.first, row.first, top - row.value + row.source, bottom - row.value + row.source
+    )
+
+
+cdef inline Pair steepest(
+    Width* tag, Sweeper s, const double[::1] u, Row* row, double value
+) noexcept nogil:
+    """The steepest real arms, were the node to have this value."""
+    cdef Py_ssize_t arm, high = row.first, low = row.first
+    cdef double top = -INFINITY, bottom = INFINITY, a
+    if row.even:
+        for arm in range(row.first, row.stop):
+            a = tip(tag, s, u, arm)
+            high, low = arm if a > top else high, arm if a < bottom else low
+            top, bottom = max(a, top), min(a, bottom)
+        return Pair(high, low, top - value + row.source, bottom - value + row.source)
+    for arm in range(row.first, row.stop):
+        a = slope(tag, s, u, row, arm, value)
+        high, low = arm if a > top else high, arm if a < bottom else low
+        top, bottom = max(a, top), min(a, bottom)
+    return Pair(high, low, top, bottom)
+
+
+cdef inline Pair with_resting(Pair pair, double resting) noexcept nogil:
+    # A real arm wins a tie: the resting arm would cut the node off from the boundary.
+    if resting > pair.top:
+        pair.high, pair.top = RESTING, resting
+    if resting < pair.bottom:
+        pair.low, pair.bottom = RESTING, resting
+    return pair
+
+
+cdef inline double pull_of(Pair pair, Row* row) noexcept nogil:
+    return (pair.top + pair.bottom) / 2 + row.bias
+
+
+cdef inline double solve_even(Pair real, Row* row) noexcept nogil:
+    """The value that solves a node's own equation. The resting arm moves with the node."""
+    cdef double load = row.source + row.bias, step = pull_of(real, row)
+    if load > 0:
+        step = max(step, real.bottom + load + row.bias)
+    elif load < 0:
+        step = min(step, real.top + load + row.bias)
+    return row.value + step
+
+
+cdef double solve_uneven(
+    Width* tag, Sweeper s, const double[::1] u, Row* row, Pair pair, bint lagged
+) noexcept nogil:
+    """The same with unequal lengths, by Newton's method within a bracket.
+
+    If `lagged`, the resting arm keeps the old value, as in the paper's Algorithm 1.
+    """
+    cdef double value = row.value, below = -INFINITY, above = INFINITY, pull, rate, trial
+    cdef Pair previous
+    cdef bint bisected
+    cdef int _
+    for _ in range(100):
+        pull = pull_of(pair, row)
+        rate = stiffness(s, row, pair.high) + stiffness(s, row, pair.low)
+        if lagged and (pair.high == RESTING or pair.low == RESTING):
+            rate += 1
+        trial = value + 2 * pull / rate
+        if trial == value:
+            break
+        if pull > 0:
+            below = value
+        else:
+            above = value
+        bisected = not below < trial < above
+        if bisected:
+            trial = (below + above) / 2
+            if not below < trial < above:
+                break
+        value, previous = trial, pair
+        pair = with_resting(
+            steepest(tag, s, u, row, value), row.source + (row.value - value if lagged else 0)
+        )
+        if not bisected and pair.high == previous.high and pair.low == previous.low:
+            break
+    return value
+
+
+cdef inline void record_arm(
+    Width* _tag, Sweeper s, Row* row, Py_ssize_t arm, Py_ssize_t slot
+) noexcept nogil:
+    """Write one arm's half of a row of the Jacobian: pull = sum of c_j (u_j - u_i) + constant."""
+    cdef Py_ssize_t width = sizeof(Width), j
+    cdef double scale = stiffness(s, row, arm) / 2, rest = 1, weight
+    if arm == RESTING:
+        arm = row.first
+    for j in range(1, width):
+        weight = s.weights[(width - 1) * arm + j - 1]
+        rest -= weight
+        s.jacobian[slot + j] = Entry(s.nodes[width * arm + j], <float>(scale * weight))
+    s.jacobian[slot] = Entry(s.nodes[width * arm], <float>(scale * max(rest, 0.0)))
+
+
+cdef inline double linearise(
+    Width* tag, Sweeper s, const double[::1] u, Py_ssize_t i, Row* row, Pair pair, bint held
+) noexcept nogil:
+    cdef Py_ssize_t width = sizeof(Width), slot = 2 * width * i
+    if pair.high == pair.low:
+        # Every arm ties. Opposite ones let a step carry the data across flat ground.
+        pair.high = (row.first + row.stop) // 2
+    if not held:
+        s.choices[i] = RESTING if pair.high == RESTING else pair.high - row.first
+        if s.has_obstacle and s.obstacle[i] - row.value > pull_of(pair, row):
+            s.choices[i] = CONTACT
+    elif s.choices[i] != CONTACT:
+        pair.high = RESTING if s.choices[i] == RESTING else row.first + s.choices[i]
+        pair.top = slope(tag, s, u, row, pair.high, row.value)
+    if s.choices[i] == CONTACT:
+        pair.high = pair.low = RESTING
+    record_arm(tag, s, row, pair.low, slot)
+    record_arm(tag, s, row, pair.high, slot + width)
+    if s.choices[i] != CONTACT:
+        return pull_of(pair, row)
+    # To the Jacobian, the obstacle is one more fixed node.
+    s.jacobian[slot] = Entry(s.reach.shape[0], 1)
+    return s.obstacle[i] - row.value
+
+
+cdef void run_block(
+    Width* tag, Sweeper s, Pass kind, double[::1] u, double[::1] out, double noise,
+    Py_ssize_t block,
+) noexcept nogil:
+    cdef Py_ssize_t first = block * s.block_rows, count, i
+    cdef double worst = 0, unexplained = 0, total = 0, half_square, pull, size, value, gap, rate
+    cdef Row row
+    cdef Pair real, pair
+    # A backward sweep reverses tiles, not rows: reading backwards would halve its speed.
+    cdef Py_ssize_t reversal = (s.block_rows - 1) & -TILE_ROWS if kind == BACKWARD else 0
+    for count in range(s.block_rows):
+        i = first + (count ^ reversal)
+        if i >= s.reach.shape[0]:
+            continue
+        half_square = s.reach[i] * s.reach[i] / 2
+        row = Row(
+            s.start[i], s.start[i + 1], i < s.even_rows, s.reach[i], u[i],
+            s.source[i] * half_square, s.bias[i] * half_square,
+        )
+        if row.even and kind < LINEARISE:
+            real = even_extremes(tag, s, u, &row)
+        else:
+            real = steepest(tag, s, u, &row, row.value)
+        pair = with_resting(real, row.source)
+        pull = pull_of(pair, &row)
+
+        if kind == RESIDUAL:
+            out[i] = -pull / half_square
+        elif kind >= LINEARISE:
+            out[i] = linearise(tag, s, u, i, &row, pair, kind == LINEARISE_HELD)
+        else:
+            if not row.even:
+                value = solve_uneven(tag, s, u, &row, pair, kind == JACOBI)
+            elif kind == JACOBI:
+                value = row.value + pull
+            else:
+                value = solve_even(real, &row)
+            if s.has_obstacle:
+                value = max(value, s.obstacle[i])
+            if kind == JACOBI:
+                out[i] = value
+            else:
+                u[i] = value
+
+        if s.has_obstacle:
+            # R and u - obstacle differ in units. The stricter reading of the gap holds in any.
+            gap = (s.obstacle[i] - row.value) * max(half_square, 1.0)
+            pull = max(pull, gap)
+        size = fabs(pull)
+        rate = max((stiffness(s, &row, pair.high) + stiffness(s, &row, pair.low)) / 2, 1.0)
+        total += size / rate
+        worst = max(size / half_square, worst)
+        unexplained = max(size / half_square if size > noise * rate else 0.0, unexplained)
+    s.summaries[block, 0], s.summaries[block, 1], s.summaries[block, 2] = worst, unexplained, total

@@ -1,0 +1,144 @@
+"""What a mesh's cells imply: neighbours, edges, orientations and bounding boxes."""
+
+from libc.math cimport fabs, sqrt
+from libc.stdint cimport int8_t, int32_t, int64_t
+
+from boxtree cimport LEAF_SIZE
+from simplex cimport cofactors, taxicab
+
+import numpy as np
+
+
+def orientations(const double[:, ::1] points, const int32_t[:, ::1] cells, double tolerance=1e-14):
+    """The sign of each cell's volume; 0 where rounding cannot tell it from nothing."""
+    cdef int8_t[::1] signs = np.zeros(cells.shape[0], dtype=np.int8)
+    cdef int dim = points.shape[1]
+    cdef double edges[9]
+    cdef double normals[9]
+    cdef double volume, noise
+    cdef Py_ssize_t cell, j, axis
+    with nogil:
+        for cell in range(cells.shape[0]):
+            for j in range(dim):
+                for axis in range(dim):
+                    edges[3 * j + axis] = (
+                        points[cells[cell, j + 1], axis] - points[cells[cell, 0], axis]
+                    )
+            volume = cofactors(dim, edges, normals)
+            noise = 0
+            for j in range(dim):
+                noise += taxicab(dim, edges + 3 * j) * taxicab(dim, normals + 3 * j)
+            if fabs(volume) > tolerance * noise:
+                signs[cell] = 1 if volume > 0 else -1
+    return np.asarray(signs)
+
+
+def box_tree(const double[:, ::1] points, const int32_t[:, ::1] simplices, double padding):
+    """The heap of boxtree.pxd. A row is a box's lower corner, then its upper one."""
+    cdef Py_ssize_t dim = points.shape[1], leaves = 1, simplex, box, j, axis
+    cdef double x
+    while leaves * LEAF_SIZE < simplices.shape[0]:
+        leaves *= 2
+    cdef double[:, ::1] boxes = np.tile(np.repeat([np.inf, -np.inf], dim), (2 * leaves, 1))
+    with nogil:
+        for simplex in range(simplices.shape[0]):
+            box = leaves + simplex // LEAF_SIZE
+            for j in range(simplices.shape[1]):
+                for axis in range(dim):
+                    x = points[simplices[simplex, j], axis]
+                    boxes[box, axis] = min(boxes[box, axis], x - padding)
+                    boxes[box, dim + axis] = max(boxes[box, dim + axis], x + padding)
+        for box in range(leaves - 1, 0, -1):
+            for axis in range(dim):
+                boxes[box, axis] = min(boxes[2 * box, axis], boxes[2 * box + 1, axis])
+            for axis in range(dim, 2 * dim):
+                boxes[box, axis] = max(boxes[2 * box, axis], boxes[2 * box + 1, axis])
+    return np.asarray(boxes)
+
+
+cdef class Incidence:
+    """The cells around each node."""
+
+    cdef const int32_t[:, ::1] cells
+    cdef int64_t[::1] start
+    cdef int32_t[::1] around
+
+    def __init__(self, const int32_t[:, ::1] cells, Py_ssize_t node_count):
+        cdef Py_ssize_t cell, j, node
+        self.cells = cells
+        self.start = np.zeros(node_count + 1, dtype=np.int64)
+        self.around = np.empty(cells.size, dtype=np.int32)
+        with nogil:
+            for cell in range(cells.shape[0]):
+                for j in range(cells.shape[1]):
+                    self.start[cells[cell, j]] += 1
+            for node in range(node_count):
+                self.start[node + 1] += self.start[node]
+            for cell in range(cells.shape[0]):
+                for j in range(cells.shape[1]):
+                    self.start[cells[cell, j]] -= 1
+                    self.around[self.start[cells[cell, j]]] = cell
+
+    cdef inline Py_ssize_t valence(self, Py_ssize_t node) noexcept nogil:
+        return self.start[node + 1] - self.start[node]
+
+    cdef inline int corner_facing(
+        self, Py_ssize_t other, Py_ssize_t cell, Py_ssize_t corner
+    ) noexcept nogil:
+        """The corner of `other` across the facet opposite `corner`, or -1 if it lacks that."""
+        cdef int width = self.cells.shape[1], shared = 0, facing = -1, found, j, k
+        for j in range(width):
+            found = 0
+            for k in range(width):
+                found |= (k != corner) & (self.cells[other, j] == self.cells[cell, k])
+            shared += found
+            facing = facing if found else j
+        return facing if shared == width - 1 else -1
+
+    def neighbours(self):
+        """The cell opposite each corner, or -1; and a cell on a facet of three, or -1."""
+        cdef Py_ssize_t width = self.cells.shape[1], crowded = -1
+        cdef int32_t[:, ::1] across = np.full((self.cells.shape[0], width), -1, dtype=np.int32)
+        cdef Py_ssize_t cell, corner, j, node, pivot, slot, other, facing
+        with nogil:
+            for cell in range(self.cells.shape[0]):
+                for corner in range(width):
+                    if across[cell, corner] >= 0:
+                        continue
+                    # Search round the facet's least busy node, or a fan takes quadratic time.
+                    pivot = -1
+                    for j in range(width):
+                        node = self.cells[cell, j]
+                        if j != corner and (pivot < 0 or self.valence(node) < self.valence(pivot)):
+                            pivot = node
+                    for slot in range(self.start[pivot], self.start[pivot + 1]):
+                        other = self.around[slot]
+                        if other <= cell:
+                            break
+                        facing = self.corner_facing(other, cell, corner)
+                        if facing >= 0:
+                            if across[cell, corner] >= 0:
+                                crowded = cell
+                            across[cell, corner] = other
+                            across[other, facing] = cell
+        return np.asarray(across), crowded
+
+    def edge_lengths(self, const double[:, ::1] points):
+        """The mean and the greatest length, with each edge counted once."""
+        cdef int32_t[::1] seen_from = np.full(points.shape[0], -1, dtype=np.int32)
+        cdef Py_ssize_t node, slot, j, other, axis, count = 0
+        cdef double total = 0, longest = 0, square
+        with nogil:
+            for node in range(points.shape[0]):
+                for slot in range(self.start[node], self.start[node + 1]):
+                    for j in range(self.cells.shape[1]):
+                        other = self.cells[self.around[slot], j]
+                        if other > node and seen_from[other] != node:
+                            seen_from[other] = node
+                            square = 0
+                            for axis in range(points.shape[1]):
+                                square += (points[other, axis] - points[node, axis]) ** 2
+                            total += sqrt(square)
+                            longest = max(longest, square)
+                            count += 1
+        return total / count, sqrt(longest)
