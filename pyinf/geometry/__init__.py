@@ -1,0 +1,1 @@
+"""Meshes, and the ways to make them."""

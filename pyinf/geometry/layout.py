@@ -1,0 +1,73 @@
+"""A mesh as the kernels want it: renumbered along a curve, with neighbours and search trees."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pyinf._arrays import Floats, Indices, Labels, extent_of, inverse_permutation, rounding_of
+from pyinf._kernels.boundary import Boundary
+from pyinf._kernels.curve import curve_order
+from pyinf._kernels.locate import Locator
+from pyinf._kernels.topology import Incidence, box_tree, orientations
+
+
+class Layout:
+    """Node i here is the caller's `node_order[i]`, and cell i the caller's `cell_order[i]`."""
+
+    def __init__(self, points: Floats, cells: Indices) -> None:
+        self.node_order = curve_order(points)
+        self.points = points.take(self.node_order, axis=0)
+        relabelled = inverse_permutation(self.node_order).take(cells)
+        # Centres, since the cells of a fan all share one node.
+        centres = self.points.take(relabelled[:, 0], axis=0)
+        for corner in relabelled.T[1:]:
+            centres += self.points.take(corner, axis=0)
+        self.cell_order = curve_order(centres)
+        self.cells: Labels = relabelled.take(self.cell_order, axis=0)
+        del centres, relabelled
+
+        self._refuse_flat_cells()
+        incidence = Incidence(self.cells, len(points))
+        self.neighbours, crowded = incidence.neighbours()
+        if crowded >= 0:
+            raise ValueError(
+                f"cells[{self.cell_order[crowded]}] has a side that two other cells share; "
+                "remove the repeated or overlapping cells"
+            )
+        self.mean_edge, self.longest_edge = incidence.edge_lengths(self.points)
+        self._boundary_cells = self._find_boundary_cells()
+        if len(self._boundary_cells) == 0:
+            raise ValueError("cells leave the mesh no boundary; remove the repeated cells")
+        self.rounding = rounding_of(points) + 1e-14 * extent_of(points)
+
+    def _refuse_flat_cells(self) -> None:
+        flat = self.cell_order[orientations(self.points, self.cells) == 0]
+        if len(flat):
+            raise ValueError(
+                f"cells[{flat.min()}] is degenerate: it has no volume, as its corners coincide "
+                f"or lie flat ({len(flat)} such in all); remove those cells or repair their points"
+            )
+
+    def _find_boundary_cells(self) -> Labels:
+        """A row for each boundary facet: its nodes, then the remaining corner of its cell."""
+        width = self.cells.shape[1]
+        cell, opposite = np.divmod(np.flatnonzero(self.neighbours.ravel() < 0), width)
+        corners = (opposite[:, None] + np.arange(1, width + 1)) % width
+        rows: Labels = self.cells[cell[:, None], corners]
+        return rows
+
+    @cached_property
+    def facets(self) -> Labels:
+        return np.ascontiguousarray(self._boundary_cells[:, :-1])
+
+    @cached_property
+    def locator(self) -> Locator:
+        boxes = box_tree(self.points, self.cells, self.rounding)
+        return Locator(self.points, self.cells, self.neighbours, boxes, self.rounding)
+
+    @cached_property
+    def boundary(self) -> Boundary:
+        # The padding covers the slack with which a ray grazes a facet.
+        boxes = box_tree(self.points, self.facets, self.rounding + 1e-9 * self.longest_edge)
+        sides = orientations(self.points, self._boundary_cells, tolerance=0.0)
+        return Boundary(self.points, self.facets, sides, boxes, self.rounding)

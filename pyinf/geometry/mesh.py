@@ -1,0 +1,164 @@
+"""Simplicial meshes in one, two and three dimensions."""
+
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyinf._arrays import (
+    LARGEST_LENGTH,
+    Floats,
+    Indices,
+    as_array,
+    as_floats,
+    as_length,
+    as_points,
+    extent_of,
+    frozen,
+    inverse_permutation,
+)
+from pyinf._kernels.curve import curve_order
+from pyinf._kernels.locate import evaluate
+from pyinf.geometry.layout import Layout
+
+
+class Mesh:
+    """A conforming mesh of intervals, triangles or tetrahedra, in the caller's numbering.
+
+    Parameters
+    ----------
+    points : array_like, shape (nodes, d)
+        Coordinates, with d = 1, 2 or 3. A flat array will do in 1D.
+    cells : array_like of int, shape (cells, d + 1)
+        The nodes of each cell, counted from 0, in either orientation.
+
+    Examples
+    --------
+    >>> mesh = Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]])
+    >>> mesh.interpolate([0, 4, 8], [[0.25, 0.5], [1, 1]])
+    array([ 5., nan])
+    """
+
+    def __init__(self, points: ArrayLike, cells: ArrayLike) -> None:
+        self._points = frozen(as_points(points, "points"))
+        self._cells = frozen(_as_cells(cells, self._points))
+        if extent := extent_of(self._points):
+            as_length(extent, "the extent of points")
+        self._layout = Layout(self._points, self._cells)
+
+    @property
+    def points(self) -> Floats:
+        """Coordinates, one row a node. Read-only."""
+        return self._points
+
+    @property
+    def cells(self) -> Indices:
+        """Node indices, one row a cell. Read-only."""
+        return self._cells
+
+    @cached_property
+    def boundary_nodes(self) -> Indices:
+        """The sorted indices of the nodes on the boundary."""
+        return frozen(np.unique(self._layout.node_order[self._layout.facets]))
+
+    @property
+    def h(self) -> float:
+        """The mean length of an edge."""
+        return self._layout.mean_edge
+
+    @property
+    def h_max(self) -> float:
+        """The length of the longest edge."""
+        return self._layout.longest_edge
+
+    def locate(self, points: ArrayLike) -> tuple[Indices, Floats]:
+        """Find each point's cell and its barycentric weights there.
+
+        `points` has shape (..., d). Outside the mesh the cell is -1 and the weights are NaN.
+        A point that misses the mesh only by rounding counts as inside.
+        """
+        queries = self._as_queries(points)
+        flat = queries.reshape(-1, queries.shape[-1])
+        # Clipping keeps a stray point from spoiling the order of the others.
+        order = curve_order(np.clip(np.nan_to_num(flat), *self._bounds))
+        in_order = flat.take(order, axis=0)
+        in_order[~(np.abs(in_order) <= LARGEST_LENGTH)] = 2 * LARGEST_LENGTH
+        found, weights = self._layout.locator.locate(in_order)
+        found = np.where(found < 0, -1, self._layout.cell_order.take(found))
+        back, shape = inverse_permutation(order), queries.shape[:-1]
+        return (
+            found.take(back).reshape(shape),
+            weights.take(back, axis=0).reshape(*shape, self.cells.shape[1]),
+        )
+
+    def interpolate(self, values: ArrayLike, points: ArrayLike) -> Floats:
+        """Evaluate the piecewise linear function with these nodal values; NaN outside."""
+        nodal = as_floats(values, "values")
+        if nodal.shape != (len(self.points),):
+            raise ValueError(
+                f"values must have shape ({len(self.points)},), one a node, not {nodal.shape}"
+            )
+        found, weights = self.locate(points)
+        flat_weights = weights.reshape(-1, self.cells.shape[1])
+        return evaluate(nodal, self.cells, found.ravel(), flat_weights).reshape(found.shape)
+
+    @cached_property
+    def _bounds(self) -> tuple[Floats, Floats]:
+        columns = self.points.T
+        return np.array([x.min() for x in columns]), np.array([x.max() for x in columns])
+
+    def _as_queries(self, points: ArrayLike) -> Floats:
+        queries, dimension = as_floats(points, "points"), self.points.shape[1]
+        if dimension == 1 and (queries.ndim < 2 or queries.shape[-1] != 1):
+            queries = queries[..., None]
+        if queries.shape == (0,):
+            queries = queries.reshape(0, dimension)
+        if queries.shape[-1:] != (dimension,):
+            raise ValueError(
+                f"points must have shape (..., {dimension}) on this mesh, not {queries.shape}"
+            )
+        return queries
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Floats, Indices]]:
+        return type(self), (self.points, self.cells)
+
+    def __repr__(self) -> str:
+        nodes, dimension = self.points.shape
+        return f"<Mesh in {dimension}D: {nodes:,} nodes, {len(self.cells):,} cells, h={self.h:.3g}>"
+
+
+def cell_gradients(mesh: Mesh, values: Floats, which: Indices | slice) -> Floats:
+    """The gradient of the piecewise linear function in some cells."""
+    cells = mesh.cells[which]
+    edges = mesh.points[cells[:, 1:]] - mesh.points[cells[:, :1]]
+    rises = values[cells[:, 1:]] - values[cells[:, :1]]
+    return np.linalg.solve(edges, rises[..., None])[..., 0].astype(np.float64)
+
+
+def _as_cells(cells: ArrayLike, points: Floats) -> Indices:
+    count, dimension = points.shape
+    if dimension > 3:
+        raise ValueError(
+            f"points must have 1, 2 or 3 columns, not shape {points.shape}; transpose the "
+            "array, or use Meshless in higher dimensions"
+        )
+    array = as_array(cells, "cells")
+    if array.ndim != 2 or len(array) == 0 or array.shape[1] != dimension + 1:
+        surface = array.shape[1:] == (dimension,)
+        raise ValueError(
+            f"cells must have shape (count, {dimension + 1}) for points in {dimension}D, not "
+            f"{array.shape}"
+            + ("; surfaces are not supported, so drop a constant coordinate" if surface else "")
+        )
+    if array.dtype.kind not in "iu" and not (
+        array.dtype.kind == "f" and (array == np.round(array)).all()
+    ):
+        raise ValueError(f"cells must hold integer node indices, not values of type {array.dtype}")
+    if array.min() < 0 or array.max() >= count:
+        row = np.flatnonzero(((array < 0) | (array >= count)).any(axis=1))[0]
+        raise ValueError(
+            f"cells[{row}] is {array[row].tolist()}, out of range: indices run from 0 to "
+            f"{count - 1}. If yours start at 1, subtract 1"
+        )
+    return np.array(array, dtype=np.int64, order="C")
