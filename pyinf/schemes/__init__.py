@@ -1,0 +1,1 @@
+"""Schemes: each splits nodes into fixed and free ones, and gives the free ones arms."""

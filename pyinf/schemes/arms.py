@@ -1,0 +1,98 @@
+"""The arms of a scheme: all that a solver knows of it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from pyinf._arrays import Floats, Indices, Labels
+from pyinf._kernels.graphs import blocks_read, stranded_rows
+from pyinf._memory import require_memory
+
+_ARMS_PER_BLOCK = 2**16
+_MOST_BLOCKS = 2048
+_SOLVER_BYTES_PER_NODE = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Arms:
+    """Arms in the scheme's own numbering: free nodes first, with near nodes close together.
+
+    Row i is free node i. The first `even_rows` rows have arms of one length, their reach, and
+    store no lengths.
+    """
+
+    order: Indices  # the caller's index of each node
+    start: Indices  # row i has the arms from start[i] up to start[i + 1]
+    nodes: Labels  # (arms, width): the nodes that each tip combines
+    weights: Floats  # (arms, width - 1): the weights of all but the first of them
+    reach: Floats  # the length of each row's longest arm
+    even_rows: int
+    inverse_lengths: Floats  # for the arms of the other rows
+    # Rows that only copy a node at the same place, and so take no f.
+    copying_rows: Indices = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    # This many consecutive rows lie well within an arm's length of one another. If it is over 1,
+    # every row has the same number of arms.
+    cluster: int = 1
+
+    @property
+    def rows(self) -> int:
+        return len(self.reach)
+
+    @property
+    def nbytes(self) -> int:
+        arrays = self.order, self.start, self.nodes, self.weights, self.reach, self.inverse_lengths
+        return sum(array.nbytes for array in arrays)
+
+    @cached_property
+    def block_rows(self) -> int:
+        """Rows go to threads in blocks. Their size ignores the threads, so results do too."""
+        by_work = min(_ARMS_PER_BLOCK * self.rows // max(len(self.nodes), 1), self.rows)
+        return 1 << max(by_work, self.rows // _MOST_BLOCKS).bit_length()
+
+    @cached_property
+    def blocks(self) -> Indices:
+        return np.arange(-(-self.rows // self.block_rows))
+
+    @cached_property
+    def waves(self) -> list[Indices]:
+        """Groups of blocks that do not read one another, and so can be swept in place at once."""
+        if self.rows == 0:
+            return []
+        shift = self.block_rows.bit_length() - 1
+        touches = blocks_read(self.start, self.nodes.ravel(), self.nodes.shape[1], shift)
+        touches |= touches.T
+        colours = np.zeros(len(touches), dtype=np.int64)
+        for block, row in enumerate(touches):
+            taken = np.bincount(colours[:block][row[:block]], minlength=block + 1)
+            colours[block] = taken.argmin()
+        return [np.flatnonzero(colours == colour) for colour in range(colours.max() + 1)]
+
+    def rates(self) -> Floats:
+        """Each row's longest arm over its shortest: how much it can magnify an error in u."""
+        rates = np.ones(self.rows)
+        if self.even_rows < self.rows:
+            starts = self.start[self.even_rows : -1] - self.start[self.even_rows]
+            steepest = np.maximum.reduceat(self.inverse_lengths, starts)
+            rates[self.even_rows :] = self.reach[self.even_rows :] * steepest
+        return rates
+
+    def stranded(self) -> Indices:
+        """The caller's indices of the free nodes from which no fixed node can be reached."""
+        width = self.nodes.shape[1]
+        rows = stranded_rows(self.start, self.nodes.ravel(), self.weights.ravel(), width)
+        return np.sort(self.order[rows])
+
+    def tips(self, row: int, values: Floats) -> Floats:
+        """Combine `values`, one row a node in the caller's numbering, at a row's tips."""
+        arms = slice(self.start[row], self.start[row + 1])
+        weights = np.column_stack([1 - self.weights[arms].sum(axis=1), self.weights[arms]])
+        combined: Floats = np.einsum(
+            "aj,aj...->a...", weights, values[self.order[self.nodes[arms]]]
+        )
+        return combined
+
+
+def require_room_for_arms(rows: int, arms: float, bytes_per_arm: int, remedy: str) -> None:
+    size = arms * bytes_per_arm + rows * _SOLVER_BYTES_PER_NODE
+    require_memory(size, f"a scheme of {rows:,} free nodes and {arms:,.0f} arms", remedy)

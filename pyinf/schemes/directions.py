@@ -1,0 +1,178 @@
+"""Symmetric sets of directions on the unit sphere of a dual norm."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import ConvexHull, KDTree
+
+from pyinf._arrays import Floats, as_count, as_points, format_point
+from pyinf._memory import TooLargeError
+from pyinf.schemes.norms import EllipticNorm, Norm
+
+MOST_DIRECTIONS = 100_000
+
+RoomCheck = Callable[[float], None]
+
+
+class DualSphere:
+    """The unit sphere of F*, seen as a stretched and dented copy of the round one."""
+
+    def __init__(self, norm: Norm | None, dimension: int) -> None:
+        if norm is None:
+            norm = EllipticNorm(np.eye(dimension))
+        if not isinstance(norm, Norm):
+            raise TypeError(
+                f"norm must be an EllipticNorm, a PNorm or a FinslerNorm, not "
+                f"{type(norm).__name__}; wrap a function in FinslerNorm"
+            )
+        norm._require_dimension(dimension)
+        self._norm, self._dimension = norm, dimension
+        self._is_ellipsoid = isinstance(norm, EllipticNorm) or dimension == 1
+        self._stretch = norm._root if isinstance(norm, EllipticNorm) else self._fit_stretch()
+        # The Euclidean radius of a ball of about the same volume.
+        self.radius = float(np.linalg.det(self._stretch)) ** (1 / dimension)
+
+    def covering(self, theta: float, require_room: RoomCheck) -> Floats:
+        """Few directions, with every point of the sphere within `theta` of one in F*."""
+        if self._dimension == 1:
+            count = 2.0
+        elif self._dimension == 2:
+            # The slack keeps a theta that is exactly some count's covering radius at that count.
+            count = math.pi / (2 * math.asin(theta / 2)) * (1 - 1e-12)
+        else:
+            count = 7 / theta / theta
+        while True:
+            _refuse_count(count, require_room)
+            count = max(2 * math.ceil(count / 2), 2 * self._dimension)
+            round_set = _round_directions(count, self._dimension)
+            radius = self._covering_radius(round_set)
+            if radius <= theta * (1 + 1e-9):
+                return self._project(round_set)
+            count *= max(radius / theta, 1.01) ** (self._dimension - 1)
+
+    def given(self, directions: int | ArrayLike, require_room: RoomCheck) -> Floats:
+        """The caller's count or set of directions, checked and scaled to the sphere."""
+        if np.isscalar(directions):
+            count = as_count(directions, "directions", least=2 * self._dimension)
+            if count % 2 or (self._dimension == 1 and count != 2):
+                raise ValueError(
+                    f"directions is {count}, but a symmetric set has an even count (2 in 1D)"
+                )
+            _refuse_count(count, require_room)
+            return self._project(_round_directions(count, self._dimension))
+        vectors = as_points(directions, "directions")
+        _refuse_count(len(vectors), require_room)
+        _check_directions(vectors, self._dimension)
+        return vectors / self._norm.dual(vectors)[:, None]
+
+    def _project(self, round_set: Floats) -> Floats:
+        """Carry a set whose second half mirrors its first onto the sphere."""
+        half = self._onto_sphere(round_set[: len(round_set) // 2])
+        return np.concatenate([half, -half])
+
+    def _onto_sphere(self, vectors: Floats) -> Floats:
+        stretched = vectors @ self._stretch
+        return stretched / self._norm.dual(stretched)[..., None]
+
+    def _fit_stretch(self) -> Floats:
+        """The symmetric map that makes the sphere roundest. It is fitted to F, which is cheap."""
+        samples = _round_directions((2, 64, 256)[self._dimension - 1], self._dimension)
+        stretch = np.eye(self._dimension)
+        for _ in range(12):
+            vectors = samples @ np.linalg.inv(stretch)
+            vectors /= self._norm(vectors)[:, None]
+            moments, axes = np.linalg.eigh(vectors.T @ vectors * self._dimension / len(vectors))
+            stretch = (axes / np.sqrt(moments)) @ axes.T
+        return stretch
+
+    def _covering_radius(self, round_set: Floats) -> float:
+        if self._dimension == 1:
+            return 0.0
+        if self._dimension == 2:
+            return self._covering_radius_in_2d(round_set)
+        hull = ConvexHull(round_set)
+        # On a round sphere, the farthest points are the outward normals of the hull's faces.
+        if self._is_ellipsoid:
+            return math.sqrt(2 + 2 * hull.equations[:, 3].max())
+        # Otherwise sample around those, in one half since the set is symmetric.
+        faces = hull.equations[:, 2] >= -1e-9
+        corners, farthest = hull.simplices[faces], hull.equations[faces, :3]
+        tips = self._project(round_set)[corners]
+        blends = np.array(
+            [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [-1, 1, 1], [1, -1, 1], [1, 1, -1]]
+        )
+        blends = np.concatenate([blends, -blends[1:]]) / 6
+        probes = farthest[:, None] * (1 - blends.sum(axis=1))[:, None] + blends @ round_set[corners]
+        gaps = self._norm.dual(self._onto_sphere(probes)[:, :, None] - tips[:, None])
+        # The margin covers the points between the samples.
+        return 1.1 * float(gaps.min(axis=2).max())
+
+    def _covering_radius_in_2d(self, round_set: Floats) -> float:
+        count = len(round_set)
+        if self._is_ellipsoid:
+            return 2 * math.sin(math.pi / (2 * count))
+        # In a normed plane, the distance from a point grows along the sphere: bisect each arc.
+        tips = self._project(round_set)
+        ends = np.stack([tips[: count // 2], tips[1 : count // 2 + 1]])
+        middle, step = (np.arange(count // 2) + 0.5) * 2 * np.pi / count, np.pi / count
+        radii = np.full(count // 2, np.inf)
+        for _ in range(10):
+            probes = self._onto_sphere(np.column_stack([np.cos(middle), np.sin(middle)]))
+            to_first, to_second = self._norm.dual(probes - ends)
+            radii = np.minimum(radii, np.maximum(to_first, to_second))
+            step /= 2
+            middle += np.where(to_first < to_second, step, -step)
+        return float(radii.max())
+
+
+def _round_directions(count: int, dimension: int) -> Floats:
+    """Evenly spread unit vectors, the second half the negatives of the first."""
+    k = np.arange(count // 2)
+    if dimension == 1:
+        half = np.ones((1, 1))
+    elif dimension == 2:
+        half = np.column_stack([np.cos(2 * np.pi * k / count), np.sin(2 * np.pi * k / count)])
+    else:
+        half = _rings_on_hemisphere(count // 2)
+    return np.concatenate([half, -half])
+
+
+def _rings_on_hemisphere(count: int) -> Floats:
+    """The pole, rings of latitude, and half the equator. Unlike a spiral, it mirrors seamlessly."""
+    rings = max(round(math.sqrt(math.pi * count / 8)), 1)
+    polar = np.arange(1, rings + 1) * np.pi / (2 * rings)
+    turn = np.where(np.arange(rings) < rings - 1, 2 * np.pi, np.pi)
+    share = np.cumsum(np.sin(polar) * turn)
+    sizes = np.diff(np.round(share / share[-1] * (count - 1)), prepend=0).astype(np.int64)
+    azimuth = np.concatenate([np.arange(n) * arc / n for n, arc in zip(sizes, turn, strict=True)])
+    sine, cosine = np.repeat(np.sin(polar), sizes), np.repeat(np.cos(polar), sizes)
+    ringed = np.column_stack([sine * np.cos(azimuth), sine * np.sin(azimuth), cosine])
+    return np.concatenate([[[0.0, 0.0, 1.0]], ringed])
+
+
+def _refuse_count(count: float, require_room: RoomCheck) -> None:
+    require_room(count)
+    if count > MOST_DIRECTIONS:
+        raise TooLargeError(
+            f"the scheme needs about {count:.3g} directions, and the limit is "
+            f"{MOST_DIRECTIONS:,}; raise theta, or lower eps or directions"
+        )
+
+
+def _check_directions(vectors: Floats, dimension: int) -> None:
+    if vectors.shape[1] != dimension:
+        raise ValueError(f"directions must have shape (count, {dimension}), not {vectors.shape}")
+    lengths = np.linalg.norm(vectors, axis=1)
+    if not lengths.all():
+        raise ValueError(f"directions[{lengths.argmin()}] is zero; remove it")
+    units = vectors / lengths[:, None]
+    unmatched = np.asarray(KDTree(units).query(-units)[0]) > 1e-6
+    if unmatched.any():
+        raise ValueError(
+            f"directions must be symmetric, but {format_point(vectors[unmatched.argmax()])} has "
+            "no opposite; pass numpy.vstack([directions, -directions])"
+        )
+    if np.linalg.matrix_rank(units, tol=1e-6) < dimension:
+        raise ValueError(f"directions do not span all {dimension} dimensions; add the missing ones")

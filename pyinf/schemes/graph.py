@@ -1,0 +1,119 @@
+"""The infinity Laplacian on a graph."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from pyinf._arrays import LARGEST_LENGTH, SMALLEST_LENGTH, Floats, as_floats
+from pyinf._kernels.graphs import breadth_first
+from pyinf.schemes.arms import require_room_for_arms
+from pyinf.schemes.edges import Edges, arms_along
+from pyinf.schemes.scheme import Scheme, as_fixed_mask
+
+
+class Graph(Scheme):
+    """One arm for each edge of a graph.
+
+    Parameters
+    ----------
+    lengths : sparse matrix or array_like, shape (nodes, nodes)
+        Entry (i, j) is the length of the edge from i to j, as `scipy.sparse.csgraph` reads it:
+        a stored zero is an edge of no length, and a dense zero or an infinity is no edge.
+        Self loops are ignored.
+    fixed : array_like
+        The nodes where u = g, as a boolean mask or as indices.
+    directed : bool, optional
+        If False, an edge runs both ways, with the lesser of its lengths. If True, row i alone
+        gives the arms of node i. The default is True, with a warning if the choice matters.
+
+    Examples
+    --------
+    >>> Graph([[0, 1, 0], [1, 0, 3], [0, 3, 0]], fixed=[0, 2])
+    <Graph: 3 nodes, 1 free, 2 arms>
+    """
+
+    def __init__(self, lengths: Any, fixed: ArrayLike, *, directed: bool | None = None) -> None:
+        matrix = _as_rows(lengths)
+        count = matrix.shape[0]
+        is_fixed = as_fixed_mask(fixed, count)
+        require_room_for_arms(count, matrix.nnz, 24, "use fewer edges")
+        edges = _as_edges(matrix)
+        if directed is not None and not directed:
+            edges = _both_ways(edges)
+        order, depth = breadth_first(edges.start, edges.targets)
+        arms = arms_along(edges, is_fixed, order)
+        remedy = "fix a node in each component, add edges, or pass directed=False"
+        super().__init__(arms, None, depth * arms.reach.max(initial=0) or 1.0, remedy)
+        if directed is None and not _is_symmetric(matrix):
+            warnings.warn(
+                "lengths is not symmetric, so each edge runs one way, from its row to its column; "
+                "pass directed=False to use it both ways, or directed=True to confirm",
+                stacklevel=2,
+            )
+
+    def __repr__(self) -> str:
+        return f"<Graph: {self._sizes()}>"
+
+
+def _as_rows(lengths: Any) -> "sparse.csr_array[np.float64]":
+    is_sparse = sparse.issparse(lengths)
+    given = lengths if is_sparse else as_floats(lengths, "lengths")
+    if given.ndim != 2 or given.shape[0] != given.shape[1]:
+        raise ValueError(f"lengths must be a square matrix, not of shape {given.shape}")
+    if given.dtype.kind not in "biuf":
+        raise ValueError(f"lengths must hold real numbers, not values of type {given.dtype}")
+    try:
+        # SciPy trusts the index arrays, which a caller can have changed.
+        if is_sparse and given.format in ("csr", "csc", "bsr"):
+            given = type(given)((given.data, given.indices, given.indptr), shape=given.shape)
+            given.check_format(full_check=True)
+        elif is_sparse and given.format == "coo":
+            given = sparse.coo_array((given.data, given.coords), shape=given.shape)
+    except ValueError as error:
+        raise ValueError(f"lengths is a corrupt sparse matrix ({error}); rebuild it") from None
+    matrix: sparse.csr_array[np.float64] = sparse.csr_array(given, dtype=np.float64)
+    if is_sparse and given.format == "bsr":
+        # Its zeros only pad the blocks.
+        matrix = matrix.copy()
+        matrix.eliminate_zeros()
+    return matrix
+
+
+def _as_edges(matrix: "sparse.csr_array[np.float64]") -> Edges:
+    data: Floats = np.ascontiguousarray(matrix.data)
+    edges = Edges(matrix.indptr.astype(np.int64), np.ascontiguousarray(matrix.indices, "i4"), data)
+    shortest, longest = data.min(initial=np.inf), data.max(initial=0.0)
+    if SMALLEST_LENGTH <= shortest and longest <= LARGEST_LENGTH:
+        return edges._replace(lengths=float(longest)) if shortest == longest else edges
+    tails = edges.tails()
+    lengths = np.where(tails == edges.targets, np.inf, data)
+    usable = (lengths >= SMALLEST_LENGTH) & (lengths <= LARGEST_LENGTH)
+    usable |= (lengths == 0) | (lengths == np.inf)
+    if not usable.all():
+        entry = usable.argmin()
+        raise ValueError(
+            f"lengths[{tails[entry]}, {edges.targets[entry]}] is {lengths[entry]:g}; a length "
+            f"cannot be negative or NaN, or positive and outside {SMALLEST_LENGTH:g} to "
+            f"{LARGEST_LENGTH:g}. Correct it or remove the edge"
+        )
+    return edges._replace(lengths=lengths)
+
+
+def _both_ways(edges: Edges) -> Edges:
+    count = len(edges.start) - 1
+    tails, heads = edges.tails(), edges.targets
+    tails, heads = np.concatenate([tails, heads]), np.concatenate([heads, tails])
+    lengths = np.tile(np.broadcast_to(edges.lengths, edges.targets.shape), 2)
+    keys = tails.astype(np.int64) * count + heads
+    order = np.lexsort((lengths, keys))
+    least = order[np.diff(keys[order], prepend=-1) != 0]
+    return Edges.from_pairs(count, tails[least], heads[least], lengths[least])
+
+
+def _is_symmetric(matrix: "sparse.csr_array[np.float64]") -> bool:
+    """Compare two products with a random vector, which is far cheaper than a transpose."""
+    probe = np.random.default_rng(0).uniform(1, 2, matrix.shape[0])
+    return np.allclose(matrix @ probe, matrix.T @ probe, rtol=1e-6, atol=0, equal_nan=True)

@@ -1,0 +1,130 @@
+"""The discrete equation in the scheme's own numbering, and the passes over its arms."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pyinf._arrays import ROUNDOFF, Floats, Indices
+from pyinf._kernels.sweeps import Pass, Sweeper
+from pyinf._threads import Team
+from pyinf.schemes.arms import Arms
+
+# A pull is known no better than to this fraction of the largest value.
+NOISE = 4 * ROUNDOFF
+
+# Tasks stay this short so that Ctrl-C is heard between them.
+_BLOCKS_PER_TASK = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """min(R(u) - bias, u - obstacle) = 0 at the free nodes, and u = g at the others."""
+
+    arms: Arms
+    g: Floats
+    f: Floats
+    obstacle: Floats | None
+    bias: Floats
+
+    def complete(self, free_values: Floats | float) -> Floats:
+        """A value for every node: these, lifted onto the obstacle, and then g."""
+        u = np.concatenate([np.broadcast_to(free_values, self.arms.rows), self.g])
+        self.lift(u)
+        return u
+
+    def lift(self, u: Floats) -> None:
+        if self.obstacle is not None:
+            np.maximum(u[: self.arms.rows], self.obstacle, out=u[: self.arms.rows])
+
+    def confine(self, u: Floats) -> None:
+        """Clip `u` to what the maximum principle and the obstacle allow."""
+        free = u[: self.arms.rows]
+        np.clip(free, *self._bounds, out=free)
+        self.lift(u)
+
+    @cached_property
+    def top(self) -> float:
+        """The greatest of g and the obstacle."""
+        return float(
+            self.g.max() if self.obstacle is None else self.obstacle.max(initial=self.g.max())
+        )
+
+    @cached_property
+    def _bounds(self) -> tuple[float, float]:
+        lifts = max(self.f.max(initial=0), self.bias.max(initial=0)) > 0
+        sinks = min(self.f.min(initial=0), self.bias.min(initial=0)) < 0
+        return -math.inf if sinks else float(self.g.min()), math.inf if lifts else self.top
+
+
+class Misfit(NamedTuple):
+    """How far an iterate is from solving the equation."""
+
+    worst: float  # max |R|
+    unexplained: float  # the same, over the nodes where it is above rounding
+    total: float  # the sum of the pulls' sizes
+
+
+class Operator:
+    """Runs the compiled passes for one equation on a team of threads."""
+
+    def __init__(self, equation: Equation, team: Team) -> None:
+        self.equation, self.team = equation, team
+        self.arms = arms = equation.arms
+        self._summaries = np.zeros((len(arms.blocks), 3))
+        self._sweeper = Sweeper(arms, equation.f, equation.bias, equation.obstacle, self._summaries)
+        self._every_block = self._tasks(arms.blocks)
+        self._backward = False
+        # What `linearise` records.
+        self.pull = np.empty(arms.rows)
+        self.jacobian = self._sweeper.jacobian
+
+    def scan(self, u: Floats) -> tuple[Floats, Misfit]:
+        """R(u) - bias at the free nodes, whatever the obstacle; and the equation's misfit."""
+        out = np.empty(self.arms.rows)
+        return out, self._run(Pass.RESIDUAL, u, out, [self._every_block])
+
+    def measure(self, u: Floats) -> Misfit:
+        return self.scan(u)[1]
+
+    def jacobi(self, u: Floats, out: Floats) -> Misfit:
+        """Write the next iterate's free values to `out`, and measure `u`."""
+        return self._run(Pass.JACOBI, u, out, [self._every_block])
+
+    def sweep(self, u: Floats) -> Misfit:
+        """One Gauss-Seidel sweep, against the last one's direction. Measures what it meets."""
+        backward, self._backward = self._backward, not self._backward
+        waves = [self._tasks(wave) for wave in self.arms.waves[:: -1 if backward else 1]]
+        return self._run(Pass.BACKWARD if backward else Pass.FORWARD, u, u, waves)
+
+    def linearise(self, u: Floats, *, hold: bool = False) -> Misfit:
+        """Record the pull and its Jacobian, and measure `u`. `hold` keeps the last max arms."""
+        kind = Pass.LINEARISE_HELD if hold else Pass.LINEARISE
+        return self._run(kind, u, self.pull, [self._every_block])
+
+    def rates(self) -> Floats:
+        """How many times an error in u each recorded pull can be off by."""
+        values = np.asarray(self.jacobian)["f1"].reshape(self.arms.rows, -1)
+        rates: Floats = np.maximum(values.sum(axis=1, dtype=np.float64), 1.0)
+        return rates
+
+    def _tasks(self, blocks: Indices) -> list[Indices]:
+        count = min(self.team.size, len(blocks))
+        count *= math.ceil(len(blocks) / (_BLOCKS_PER_TASK * max(count, 1)))
+        return [blocks[first::count] for first in range(count)]
+
+    def _run(self, kind: Pass, u: Floats, out: Floats, waves: list[list[Indices]]) -> Misfit:
+        noise = noise_in(u)
+        for tasks in waves:
+            self.team.map(lambda blocks: self._sweeper.run(kind, u, out, noise, blocks), tasks)
+        worst, unexplained, _ = self._summaries.max(axis=0, initial=0.0).tolist()
+        total = float(self._summaries[:, 2].sum())
+        if not math.isfinite(total + noise):
+            return Misfit(math.inf, math.inf, math.inf)
+        return Misfit(worst, unexplained, total)
+
+
+def noise_in(u: Floats) -> float:
+    return NOISE * float(max(u.max(), -u.min()))

@@ -1,0 +1,75 @@
+"""What every scheme has in common."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyinf._arrays import Floats, Mask, as_array, format_point, frozen
+from pyinf.schemes.arms import Arms
+
+
+class Scheme:
+    """The base of TwoScale, Meshless and Graph. It is not meant for other subclasses."""
+
+    def __init__(self, arms: Arms, points: Floats | None, span: float, remedy: str) -> None:
+        """`span` is the domain's size in the arms' lengths; `remedy` mends a lack of connection."""
+        self._arms = arms
+        self._points = points
+        self._span = span
+        stranded = arms.stranded()
+        if len(stranded):
+            raise ValueError(
+                f"no fixed node can be reached from {len(stranded):,} of the free nodes, such as "
+                f"{self._describe(stranded[0])}, so nothing determines their values; to connect "
+                f"them, {remedy}"
+            )
+
+    @property
+    def free(self) -> Mask:
+        """True at the nodes where the equation holds, False where u = g."""
+        free = np.zeros(len(self._arms.order), dtype=bool)
+        free[self._arms.order[: self._arms.rows]] = True
+        return frozen(free)
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the arms take."""
+        return self._arms.nbytes
+
+    def _describe(self, node: int) -> str:
+        where = "" if self._points is None else f" at {format_point(self._points[node])}"
+        return f"node {node}{where}"
+
+    def _sizes(self) -> str:
+        arms = self._arms
+        return f"{len(arms.order):,} nodes, {arms.rows:,} free, {len(arms.nodes):,} arms"
+
+
+def as_fixed_mask(fixed: ArrayLike, count: int) -> Mask:
+    array = as_array(fixed, "fixed")
+    if array.dtype == bool:
+        if array.shape != (count,):
+            raise ValueError(f"fixed, as a mask, must have shape ({count},), not {array.shape}")
+        mask = array.copy()
+    else:
+        indices = array.ravel() if array.shape[:1] == (1,) or array.ndim == 0 else array
+        if indices.ndim != 1 or (indices.size and indices.dtype.kind not in "iu"):
+            raise ValueError(
+                "fixed must be a boolean mask or a list of integer indices, not an array of "
+                f"shape {array.shape} and type {array.dtype}"
+            )
+        outside = (indices < -count) | (indices >= count)
+        if outside.any():
+            raise ValueError(
+                f"fixed holds {indices[outside][0]}, out of range: indices run from 0 to "
+                f"{count - 1}"
+            )
+        if len(indices) == count > 2 and np.isin(indices, (0, 1)).all():
+            raise ValueError("fixed looks like a mask of 0 and 1; convert it with .astype(bool)")
+        mask = np.zeros(count, dtype=bool)
+        mask[indices.astype(np.int64)] = True
+    if not mask.any():
+        raise ValueError(
+            f"fixed selects no node, so no fixed node can be reached from any of the {count:,} "
+            "free nodes; fix at least one"
+        )
+    return mask
