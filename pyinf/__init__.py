@@ -1,0 +1,42 @@
+"""Solvers for the normalized infinity Laplace equation, -Δ∞u = f.
+
+Choose a scheme, give it data, and solve:
+
+>>> import pyinf
+>>> mesh = pyinf.disk_mesh(h=0.05)
+>>> solution = pyinf.solve(pyinf.Problem(pyinf.TwoScale(mesh), g=lambda x, y: x))
+>>> solution([[0.5, 0.0]]).round(6)
+array([0.5])
+"""
+
+from pyinf.geometry.generators import disk_mesh, grid_mesh, polygon_mesh, rectangle_mesh
+from pyinf.geometry.mesh import Mesh
+from pyinf.problem import Problem
+from pyinf.schemes.graph import Graph
+from pyinf.schemes.meshless import Meshless
+from pyinf.schemes.norms import EllipticNorm, FinslerNorm, PNorm
+from pyinf.schemes.two_scale import TwoScale
+from pyinf.solvers.enclosure import enclose
+from pyinf.solvers.solution import ConvergenceError, Solution
+from pyinf.solvers.solve import solve
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceError",
+    "EllipticNorm",
+    "FinslerNorm",
+    "Graph",
+    "Mesh",
+    "Meshless",
+    "PNorm",
+    "Problem",
+    "Solution",
+    "TwoScale",
+    "disk_mesh",
+    "enclose",
+    "grid_mesh",
+    "polygon_mesh",
+    "rectangle_mesh",
+    "solve",
+]

@@ -1,0 +1,60 @@
+"""The default method: get close by cheap means, then take Newton steps."""
+
+import math
+
+import numpy as np
+
+from pyinf._arrays import Floats
+from pyinf.schemes.operator import Operator
+from pyinf.solvers.coarse import coarsen
+from pyinf.solvers.gauss_seidel import sweep
+from pyinf.solvers.monitor import Monitor, Stopped
+from pyinf.solvers.newton import newton
+
+# A Newton step costs about four sweeps, and cuts the residual about threefold.
+_FAST_CONTRACTION = 0.75
+_FEWEST_ROWS_TO_COARSEN = 10_000
+_SMALLEST_CLUSTER, _LARGEST_CLUSTER = 4, 16
+_COARSE_REDUCTION, _COARSE_STEPS = 1e-2, 20
+
+
+def auto(operator: Operator, u: Floats, monitor: Monitor) -> Floats:
+    if _gains_from_coarse_start(operator, u):
+        return newton(operator, _coarse_start(operator, u, monitor), monitor, shift=1e-4)
+    previous = math.inf
+    while True:
+        misfit = sweep(operator, u, monitor)
+        if monitor.record("gauss-seidel", u, misfit):
+            return u
+        if misfit.total > _FAST_CONTRACTION * previous:
+            return newton(operator, u, monitor)
+        previous = misfit.total
+
+
+def _gains_from_coarse_start(operator: Operator, u: Floats) -> bool:
+    """A start that is not constant may be closer than the coarse solution, so it is kept."""
+    arms = operator.arms
+    return (
+        arms.cluster >= _SMALLEST_CLUSTER
+        and arms.rows >= _FEWEST_ROWS_TO_COARSEN
+        and np.array_equal(u, operator.equation.complete(u[: arms.rows].min()))
+    )
+
+
+def _coarse_start(operator: Operator, u: Floats, monitor: Monitor) -> Floats:
+    size = min(operator.arms.cluster, _LARGEST_CLUSTER)
+    equation, labels, kept = coarsen(operator.equation, size)
+    coarse, values = Operator(equation, operator.team), equation.complete(u[kept])
+    loose = Monitor(
+        tol=_COARSE_REDUCTION * coarse.measure(values).worst,
+        forgive_rounding=True,
+        max_iter=_COARSE_STEPS,
+        max_seconds=monitor.max_seconds - monitor.seconds,
+    )
+    try:
+        values = newton(coarse, values, loose)
+    except Stopped as stop:
+        values = stop.u
+    start = values[labels]
+    operator.sweep(start)
+    return start

@@ -1,0 +1,17 @@
+"""In-place sweeps that solve each node's own equation."""
+
+from pyinf._arrays import Floats
+from pyinf.schemes.operator import Misfit, Operator
+from pyinf.solvers.monitor import Monitor
+
+
+def gauss_seidel(operator: Operator, u: Floats, monitor: Monitor) -> Floats:
+    while True:
+        if monitor.record("gauss-seidel", u, sweep(operator, u, monitor)):
+            return u
+
+
+def sweep(operator: Operator, u: Floats, monitor: Monitor) -> Misfit:
+    """The residual that a sweep meets costs nothing, but only a full scan declares convergence."""
+    met = operator.sweep(u)
+    return operator.measure(u) if monitor.accepts(met) else met

@@ -1,0 +1,55 @@
+"""The shifted linear systems of Newton's and Howard's methods."""
+
+import numpy as np
+
+from pyinf._arrays import Floats, Indices
+from pyinf._kernels.krylov import LinearSystem
+from pyinf._threads import slices
+from pyinf.schemes.operator import Operator
+
+# The share of the factorisation's dropped fill that returns to its pivots, by the width of a tip.
+# Smooth flow lines want nearly all of it; on a rough graph that would break BiCGStab down.
+_RELAXATION = {1: 0.9, 2: 0.9999, 3: 0.98, 4: 0.97}
+_FEWEST_ITERATIONS, _MOST_ITERATIONS = 30, 1000
+_ROWS_PER_TASK = 2**15
+
+
+class Jacobian:
+    """The matrix that `Operator.linearise` last recorded."""
+
+    def __init__(self, operator: Operator) -> None:
+        self._operator = operator
+        self._rows, width = operator.arms.rows, operator.arms.nodes.shape[1]
+        self._system = LinearSystem(self._rows, width)
+        self._relaxation = _RELAXATION[width]
+        self._iterations = _FEWEST_ITERATIONS
+
+    def reorder(self, u: Floats) -> None:
+        self._system.reorder(_order_by_value(u[: self._rows]))
+
+    def solve(self, rhs: Floats, shift: float, reduction: float) -> tuple[Floats, float]:
+        """A step, and the factor by which it reduces the linear residual."""
+        entries = self._operator.jacobian
+        self._operator.team.map(
+            lambda part: self._system.assemble(entries, part.start, part.stop),
+            slices(0, self._rows, _ROWS_PER_TASK),
+        )
+        step = np.empty(self._rows)
+        achieved = self._system.solve(
+            rhs, step, shift, self._relaxation, reduction, self._iterations
+        )
+        if achieved > reduction:
+            self._iterations = min(3 * self._iterations // 2, _MOST_ITERATIONS)
+        return step, achieved
+
+
+def _order_by_value(values: Floats) -> Indices:
+    """Much faster than argsort: the index replaces the last bits of each value."""
+    index_mask = (1 << len(values).bit_length()) - 1
+    # The bits of doubles that are not negative sort as integers do.
+    keys = (values - values.min()).view(np.int64)
+    keys &= ~index_mask
+    keys |= np.arange(len(values))
+    keys.sort()
+    keys &= index_mask
+    return keys

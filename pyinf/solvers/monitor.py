@@ -1,0 +1,75 @@
+"""Decides when an iteration has converged, and when it must give up."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Literal
+
+from pyinf._arrays import Floats
+from pyinf.schemes.operator import Misfit, noise_in
+from pyinf.solvers.solution import Iteration
+
+Reason = Literal["max_iter", "max_seconds", "rounding", "stalled"]
+
+
+class Stopped(Exception):
+    """A driver gave up at the iterate `u`."""
+
+    def __init__(self, reason: Reason, u: Floats) -> None:
+        self.reason, self.u = reason, u
+
+
+@dataclass
+class Monitor:
+    """Drivers report each iterate here."""
+
+    tol: float
+    # If set, a node whose residual is at the level of rounding has converged, whatever `tol` is.
+    forgive_rounding: bool
+    max_iter: int
+    max_seconds: float = math.inf
+    observers: list[Callable[[Floats], object]] = field(default_factory=list)
+    history: list[Iteration] = field(default_factory=list)
+    started: float = field(default_factory=perf_counter)
+    _least: float = math.inf
+    _least_at: int = 0
+
+    @property
+    def seconds(self) -> float:
+        return perf_counter() - self.started
+
+    def distance(self, misfit: Misfit) -> float:
+        """The residual that is held against `tol`."""
+        return misfit.unexplained if self.forgive_rounding else misfit.worst
+
+    def accepts(self, misfit: Misfit) -> bool:
+        return self.distance(misfit) <= self.tol
+
+    def record(self, method: str, u: Floats, misfit: Misfit) -> bool:
+        """Log an iteration, and say whether it has converged. Raises Stopped at a limit."""
+        self.history.append(Iteration(method, misfit.worst, self.seconds))
+        for observer in self.observers:
+            observer(u)
+        if self.accepts(misfit):
+            return True
+        if self._is_lost_in_rounding(u, misfit):
+            raise Stopped("rounding", u)
+        if len(self.history) >= self.max_iter:
+            raise Stopped("max_iter", u)
+        self.check_time(u)
+        return False
+
+    def check_time(self, u: Floats) -> None:
+        if self.seconds > self.max_seconds:
+            raise Stopped("max_seconds", u)
+
+    def _is_lost_in_rounding(self, u: Floats, misfit: Misfit) -> bool:
+        count = len(self.history)
+        if misfit.worst < 0.99 * self._least:
+            self._least, self._least_at = misfit.worst, count
+        waited = count - self._least_at
+        if misfit.unexplained <= self.tol:
+            return waited > 5 + count // 10
+        # Rounding errors can also add up to a cycle, somewhat above the level of one.
+        return waited > 200 + count // 2 and misfit.total < 100 * len(u) * noise_in(u)

@@ -1,0 +1,27 @@
+"""Choices that follow the data's own scale, so that units do not matter."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyinf.schemes.operator import Equation
+
+_RELATIVE_TOLERANCE = 1e-8
+
+
+def variation(equation: Equation, span: float) -> float:
+    """A bound, up to a modest factor, on how much the solution varies."""
+    return equation.top - float(equation.g.min()) + np.abs(equation.f).max(initial=0) * span**2 / 8
+
+
+def default_tolerance(variation: float, span: float) -> float:
+    return float(_RELATIVE_TOLERANCE * variation / span**2)
+
+
+def centred(equation: Equation, variation: float) -> tuple[Equation, float]:
+    """Subtract a constant from data far from zero, whose rounding would hide its variation."""
+    offset = float(equation.g.min())
+    if abs(offset) <= 4 * variation:
+        return equation, 0.0
+    obstacle = None if equation.obstacle is None else equation.obstacle - offset
+    return replace(equation, g=equation.g - offset, obstacle=obstacle), offset

@@ -1,0 +1,214 @@
+"""The one entry to every method."""
+
+import math
+from collections.abc import Callable
+from contextlib import ExitStack
+from time import perf_counter
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pyinf._arrays import Floats, as_count, as_positive
+from pyinf._threads import Team
+from pyinf.problem import Data, Problem, nodal_values
+from pyinf.schemes.operator import Operator
+from pyinf.schemes.two_scale import TwoScale
+from pyinf.solvers import scaling
+from pyinf.solvers.auto import auto
+from pyinf.solvers.gauss_seidel import gauss_seidel
+from pyinf.solvers.howard import howard
+from pyinf.solvers.jacobi import jacobi
+from pyinf.solvers.monitor import Monitor, Reason, Stopped
+from pyinf.solvers.newton import newton
+from pyinf.solvers.progress import residual_bar
+from pyinf.solvers.solution import ConvergenceError, Solution
+
+Driver = Callable[[Operator, Floats, Monitor], Floats]
+
+MOST_SWEEPS, MOST_STEPS = 1_000_000, 2_000
+
+METHODS: dict[str, tuple[Driver, int]] = {
+    "jacobi": (jacobi, MOST_SWEEPS),
+    "gauss-seidel": (gauss_seidel, MOST_SWEEPS),
+    "howard": (howard, MOST_STEPS),
+    "newton": (newton, MOST_STEPS),
+    "auto": (auto, MOST_STEPS),
+}
+
+_REMEDIES: dict[Reason, str] = {
+    "max_iter": "it reached max_iter. Raise max_iter or tol",
+    "max_seconds": "it reached max_seconds. Raise max_seconds or tol",
+    "rounding": "rounding prevents further progress. Raise tol, or leave it out",
+    "stalled": "policy iteration stalled. Raise tol, or try method='gauss-seidel'",
+}
+
+
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    *,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    max_seconds: float | None = None,
+    initial: Data | Solution | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+    callback: Callable[[Solution], object] | None = None,
+) -> Solution:
+    """Solve a problem.
+
+    Parameters
+    ----------
+    problem : Problem
+    method : {"auto", "newton", "howard", "gauss-seidel", "jacobi"}
+        "jacobi" is the paper's fixed-point iteration.
+    tol : float, optional
+        An absolute bound on the residual. The default follows the data's scale, and excuses
+        residuals that are only rounding.
+    max_iter : int, optional
+        The default is a million for the two sweeping methods, and 2,000 for the others.
+    max_seconds : float, optional
+        A time limit, checked between iterations.
+    initial : number, array_like, callable or Solution, optional
+        The start at the free nodes. A Solution may come from another mesh. The default is the
+        middle of g's range. "howard" uses it only if it is a subsolution.
+    threads : int, optional
+        The default is one a core, up to eight. The answer is the same, bit for bit.
+    progress : bool
+        Show a bar that follows the residual down to `tol`.
+    callback : callable, optional
+        Called after each iteration with a Solution that holds a copy of the iterate.
+
+    Raises
+    ------
+    ConvergenceError
+        If a limit, or rounding, stops the solve short of `tol`.
+
+    Examples
+    --------
+    >>> from pyinf import Graph
+    >>> path = Graph([[0, 1, 0], [1, 0, 3], [0, 3, 0]], fixed=[0, 2])
+    >>> solve(Problem(path, g=[0, np.nan, 8])).u
+    array([0., 2., 8.])
+    """
+    started = perf_counter()
+    require_problem(problem)
+    require_method(method)
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable, not {type(callback).__name__}")
+    driver, default_max_iter = METHODS[method]
+    equation, span, offset = problem._equation, problem.scheme._span, 0.0
+    u = equation.complete(_initial_values(problem, initial))
+    if tol is None:
+        variation = scaling.variation(equation, span)
+        equation, offset = scaling.centred(equation, variation)
+        u = equation.complete(u[: equation.arms.rows] - offset)
+        target = scaling.default_tolerance(variation or float(np.ptp(u)), span)
+    else:
+        target = as_positive(tol, "tol")
+    monitor = Monitor(
+        tol=target,
+        forgive_rounding=tol is None,
+        max_iter=default_max_iter if max_iter is None else as_count(max_iter, "max_iter"),
+        max_seconds=math.inf if max_seconds is None else as_positive(max_seconds, "max_seconds"),
+        started=started,
+    )
+
+    with Team(threads) as team, ExitStack() as stack:
+        operator = Operator(equation, team)
+
+        def report(iterate: Floats) -> Solution:
+            return _package(problem, method, operator, iterate, offset, monitor)
+
+        misfit = operator.measure(u)
+        if monitor.accepts(misfit):
+            return report(u)
+        if progress:
+            monitor.observers.append(
+                stack.enter_context(residual_bar(method, misfit.worst, monitor))
+            )
+        if callback is not None:
+            monitor.observers.append(lambda iterate: callback(report(iterate)))
+        try:
+            return report(driver(operator, u, monitor))
+        except Stopped as stop:
+            last = report(stop.u)
+            if last.converged:
+                return last
+            faster = ", or use method='auto'" if default_max_iter == MOST_SWEEPS else ""
+            raise ConvergenceError(
+                f"{method!r} stopped after {last.iterations:,} iterations with a residual of "
+                f"{last.residual:.3g}, above tol={target:.3g}: {_REMEDIES[stop.reason]}{faster}. "
+                "The last iterate is this error's .solution",
+                last,
+            ) from None
+
+
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise TypeError(
+            f"problem must be a Problem, not {type(problem).__name__}; build one with "
+            "Problem(scheme, g)"
+        )
+
+
+def require_method(method: object) -> None:
+    if not isinstance(method, str) or method not in METHODS:
+        raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}")
+
+
+def _initial_values(problem: Problem, initial: Data | Solution | None) -> Floats | float:
+    scheme, equation = problem.scheme, problem._equation
+    if initial is None:
+        return float(equation.g.min() + equation.g.max()) / 2
+    if isinstance(initial, Solution):
+        points = scheme._points
+        if points is None or points is initial.problem.scheme._points:
+            initial = initial.u
+        else:
+            initial = _transfer(initial, points)
+    return nodal_values(scheme, initial, "initial", equation.arms.order[: equation.arms.rows])
+
+
+def _transfer(solution: Solution, points: Floats) -> Floats:
+    """A solution's values at other points: interpolated on a mesh, and else the nearest node's."""
+    source = solution.problem.scheme
+    if source._points is None or source._points.shape[1] != points.shape[1]:
+        raise ValueError(
+            "initial is a Solution without points in this scheme's dimension; pass an array"
+        )
+    values = solution(points) if isinstance(source, TwoScale) else np.full(len(points), np.nan)
+    outside = np.isnan(values)
+    if outside.any():
+        values[outside] = solution.u[KDTree(source._points).query(points[outside])[1]]
+    return values
+
+
+def _package(
+    problem: Problem, method: str, operator: Operator, u: Floats, offset: float, monitor: Monitor
+) -> Solution:
+    """Measure an iterate afresh, and return it in the caller's numbering and level."""
+    equation, arms = problem._equation, operator.arms
+    residual, misfit = operator.scan(u)
+    converged, worst = monitor.accepts(misfit), misfit.worst
+    values = equation.complete(u[: arms.rows] + offset)
+    contact = np.zeros(len(u), dtype=bool)
+    if operator.equation.obstacle is not None:
+        gap = u[: arms.rows] - operator.equation.obstacle
+        touching = gap <= residual.clip(0, monitor.tol) * arms.reach**2 / 2
+        contact[arms.order[: arms.rows]] = touching
+        worst = float(np.abs(np.minimum(residual, gap)).max(initial=0))
+    in_order = np.empty(len(u))
+    in_order[arms.order] = values
+    if offset:
+        worst = float(np.abs(problem._residual(values, operator.team)).max())
+    return Solution(
+        u=in_order,
+        problem=problem,
+        method=method,
+        converged=converged,
+        residual=worst,
+        history=tuple(monitor.history),
+        seconds=monitor.seconds,
+        contact=contact,
+    )
