@@ -1,0 +1,1 @@
+"""Comparing solvers, and measuring convergence."""

@@ -1,0 +1,213 @@
+"""Measure how the error falls with the mesh size."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, as_completed
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from time import perf_counter
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+
+from pyinf._arrays import Floats, as_count, as_length, as_positive
+from pyinf._axes import literal, plane_axes
+from pyinf.analysis.table import Record, format_table
+from pyinf.gallery import Case
+from pyinf.geometry.mesh import Mesh
+from pyinf.problem import Problem
+from pyinf.schemes.two_scale import BoundaryTreatment, TwoScale
+from pyinf.solvers.solve import require_method, solve
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Beta = float | Literal["homogeneous", "inhomogeneous"]
+
+_COLUMNS = {
+    "h": ".4g",
+    "eps": ".4g",
+    "directions": "d",
+    "nodes": ",",
+    "iterations": ",",
+    "seconds": ".2f",
+    "error": ".3e",
+    "order": ".2f",
+}
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class ConvergenceStudy:
+    """The result of `convergence_study`. It prints as a table.
+
+    Attributes
+    ----------
+    name : str
+    records : list of dict
+        From coarse to fine: `h`, `eps`, `directions`, `nodes`, `iterations`, `seconds`, the
+        largest `error` at a node, and the `order` since the previous mesh. NaN marks no value.
+    """
+
+    name: str
+    records: list[Record]
+
+    @property
+    def hs(self) -> Floats:
+        return np.array([record["h"] for record in self.records])
+
+    @property
+    def errors(self) -> Floats:
+        return np.array([record["error"] for record in self.records])
+
+    def fitted_order(self, *, finest: int | None = None) -> float:
+        """The least-squares order over all the meshes with an error, or over the `finest` few."""
+        measured = np.flatnonzero(self.errors > 0)
+        if finest is not None:
+            measured = measured[-as_count(finest, "finest", least=2) :]
+        if len(measured) < 2:
+            return math.nan
+        return float(np.polyfit(np.log(self.hs[measured]), np.log(self.errors[measured]), 1)[0])
+
+    def plot(self, *, ax: "Axes | None" = None, label: str | None = None) -> "Axes":
+        """Plot the error against h on logarithmic axes."""
+        ax = plane_axes(ax)
+        if label is None:
+            label = f"{literal(self.name)}: order {self.fitted_order():.2f}"
+        ax.plot(self.hs, self.errors, marker="o", label=label)
+        ax.set_xscale("log", base=2)
+        ax.set(yscale="log", xlabel="h", ylabel="largest error")
+        ax.legend()
+        return ax
+
+    def __repr__(self) -> str:
+        table = format_table(self.records, _COLUMNS)
+        return f"{table}\nleast-squares order: {self.fitted_order():.2f}"
+
+
+class _Level(NamedTuple):
+    record: Record
+    # Only without an exact solution. The arms would be too large to send between processes.
+    answer: tuple[Mesh, Floats] | None
+
+
+def convergence_study(
+    case: Case,
+    hs: Iterable[float],
+    *,
+    beta: Beta | None = None,
+    alpha: float = 1.0,
+    eps_factor: float | None = None,
+    theta_factor: float | None = None,
+    boundary: BoundaryTreatment = "cut",
+    method: str = "auto",
+    tol: float | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> ConvergenceStudy:
+    """Solve a case on each mesh size, and measure the errors and their order.
+
+    Parameters
+    ----------
+    case : gallery.Case
+        Without an exact solution, errors are measured against the finest mesh.
+    hs : iterable of float
+    beta : float, "homogeneous" or "inhomogeneous", optional
+        Take eps = eps_factor h^beta and theta = theta_factor h / eps, as in the paper; both
+        factors default to 1. The names choose beta by its corollaries for f = 0 and for f of one
+        sign: 1 / (2 + 2 alpha) and alpha / (2 + alpha). Without `beta`, TwoScale's defaults hold.
+    alpha : float
+        The solution's Hölder exponent, for those two names.
+    boundary, method, tol, threads
+        As for `TwoScale` and `solve`.
+    executor : concurrent.futures.Executor, optional
+        Runs the meshes side by side.
+    progress : bool
+        Show a bar that counts the meshes.
+    """
+    from tqdm.auto import tqdm
+
+    if not isinstance(case, Case):
+        raise TypeError(f"case must be a gallery.Case, such as gallery.aronsson(), not {case!r}")
+    require_method(method)
+    sizes = sorted({as_length(h, "each of hs") for h in hs}, reverse=True)
+    if len(sizes) < 2:
+        raise ValueError("hs must hold at least two different mesh sizes")
+    scales = _scaling(beta, alpha, eps_factor, theta_factor)
+    options = {"method": method, "tol": tol, "threads": threads}
+    jobs = [partial(_solve_level, case, h, boundary, *scales(h), options) for h in sizes]
+
+    finished = tqdm(_run(jobs, executor), case.name, len(jobs), unit="mesh", disable=not progress)
+    levels = sorted(finished, key=lambda level: -level.record["h"])
+    if (finest := levels[-1].answer) is not None:
+        for record, answer in levels[:-1]:
+            assert answer is not None
+            mesh, u = answer
+            record["error"] = float(
+                np.nanmax(np.abs(finest[0].interpolate(finest[1], mesh.points) - u))
+            )
+    records = [level.record for level in levels]
+    for coarse, fine in pairwise(records):
+        if coarse["error"] > 0 and fine["error"] > 0:
+            fine["order"] = math.log(coarse["error"] / fine["error"], coarse["h"] / fine["h"])
+    return ConvergenceStudy(name=case.name, records=records)
+
+
+def _scaling(
+    beta: Beta | None, alpha: float, eps_factor: float | None, theta_factor: float | None
+) -> Callable[[float], tuple[float | None, float | None]]:
+    """The map from h to eps and theta."""
+    if beta is None:
+        if eps_factor is not None or theta_factor is not None:
+            raise ValueError("eps_factor and theta_factor scale h**beta; give beta too")
+        return lambda _: (None, None)
+    if as_positive(alpha, "alpha") > 1:
+        raise ValueError(f"alpha is a Hölder exponent, at most 1, not {alpha!r}")
+    named = {"homogeneous": 1 / (2 + 2 * alpha), "inhomogeneous": alpha / (2 + alpha)}
+    power = named.get(beta, math.nan) if isinstance(beta, str) else float(beta)
+    if not 0 <= power <= 1:
+        raise ValueError(f"beta must be from 0 to 1, or one of {list(named)}, not {beta!r}")
+    c_eps = 1.0 if eps_factor is None else as_positive(eps_factor, "eps_factor")
+    c_theta = 1.0 if theta_factor is None else as_positive(theta_factor, "theta_factor")
+    return lambda h: (c_eps * h**power, c_theta * h / (c_eps * h**power))
+
+
+def _run(jobs: list[partial[_Level]], executor: Executor | None) -> Iterator[_Level]:
+    if executor is None:
+        yield from (job() for job in jobs)
+        return
+    # The finest mesh takes longest, so it starts first.
+    futures = [executor.submit(job) for job in reversed(jobs)]
+    try:
+        yield from (future.result() for future in as_completed(futures))
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _solve_level(
+    case: Case,
+    h: float,
+    boundary: BoundaryTreatment,
+    eps: float | None,
+    theta: float | None,
+    options: dict[str, Any],
+) -> _Level:
+    started = perf_counter()
+    mesh, threads = case.domain(h=h), options["threads"]
+    scheme = TwoScale(
+        mesh, eps=eps, theta=theta, boundary=boundary, norm=case.norm, threads=threads
+    )
+    solution = solve(Problem(scheme, case.g, case.f, case.obstacle), **options)
+    record = {
+        "h": h,
+        "eps": scheme.eps,
+        "directions": len(scheme.directions),
+        "nodes": len(mesh.points),
+        "iterations": solution.iterations,
+        "seconds": perf_counter() - started,
+        "error": math.nan if case.exact is None else case.error(solution),
+        "order": math.nan,
+    }
+    return _Level(record, (mesh, solution.u) if case.exact is None else None)

@@ -1,0 +1,163 @@
+"""Model problems with known solutions.
+
+>>> from pyinf import solve
+>>> case = aronsson()
+>>> case.error(solve(case.problem(h=0.05))) < 0.02
+True
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pyinf._arrays import Floats
+from pyinf.geometry.generators import disk_mesh, rectangle_mesh
+from pyinf.geometry.mesh import Mesh
+from pyinf.problem import Data, Problem, nodal_values
+from pyinf.schemes.norms import EllipticNorm, Norm
+from pyinf.schemes.two_scale import TwoScale
+from pyinf.solvers.solution import Solution
+
+__all__ = [
+    "Case",
+    "angle",
+    "aronsson",
+    "aronsson_projected",
+    "cases",
+    "cone",
+    "finsler_cone",
+    "obstacle",
+    "quadratic",
+    "radial",
+]
+
+_SQUARE = partial(rectangle_mesh, (-1, -1), (1, 1))
+_APEX = (1.5, 0.4)
+_CONTACT_RADIUS = 1 - math.sqrt(3) / 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Case:
+    """A problem apart from its discretisation. It pickles if its functions do.
+
+    Attributes
+    ----------
+    domain : callable
+        `domain(h=...)` makes a Mesh.
+    g, f, obstacle, exact : number or callable
+        As for `Problem`. `exact` is the solution, if it is known.
+    norm : EllipticNorm, PNorm or FinslerNorm, optional
+    name : str
+    """
+
+    domain: Callable[..., Mesh]
+    g: Data
+    f: Data = 0.0
+    obstacle: Data | None = None
+    exact: Data | None = None
+    norm: Norm | None = None
+    name: str = "case"
+
+    def problem(self, h: float, **options: Any) -> Problem:
+        """The problem on a mesh of size `h`. The options go to `TwoScale`."""
+        scheme = TwoScale(self.domain(h=h), norm=self.norm, **options)
+        return Problem(scheme, self.g, self.f, self.obstacle)
+
+    def error(self, solution: Solution) -> float:
+        """The largest error at a node."""
+        if self.exact is None:
+            raise ValueError(f"{self.name} has no exact solution to measure against")
+        nodes = np.arange(len(solution.u))
+        exact = nodal_values(solution.problem.scheme, self.exact, "exact", nodes)
+        return float(np.abs(solution.u - exact).max())
+
+
+def aronsson() -> Case:
+    """The paper's first example: u = |x|^(4/3) - |y|^(4/3) on (-1, 1)^2, with f = 0."""
+    return Case(name="aronsson", domain=_SQUARE, g=_aronsson, exact=_aronsson)
+
+
+def aronsson_projected() -> Case:
+    """The same, with g carried inwards from the boundary. It differs with boundary="strip"."""
+    return replace(aronsson(), name="aronsson_projected", g=_aronsson_projected)
+
+
+def quadratic() -> Case:
+    """The paper's second example: u = (1 - x^2) / 2 on the unit disk, with f = 1."""
+    return Case(name="quadratic", domain=disk_mesh, g=_quadratic, f=1.0, exact=_quadratic)
+
+
+def cone() -> Case:
+    """The distance from (1.5, 0.4), on (-1, 1)^2, with f = 0."""
+    return replace(finsler_cone(EllipticNorm(np.eye(2))), name="cone", norm=None)
+
+
+def angle() -> Case:
+    """u = arctan(y / x) on (0.5, 1.5) x (-0.5, 0.5), with f = 0."""
+    domain = partial(rectangle_mesh, (0.5, -0.5), (1.5, 0.5))
+    return Case(name="angle", domain=domain, g=_angle, exact=_angle)
+
+
+def radial(*, f: float = 1.0) -> Case:
+    """u = f (1 - r^2) / 2 on the unit disk, for a constant f."""
+    exact = partial(_radial, f)
+    return Case(name="radial", domain=disk_mesh, g=exact, f=f, exact=exact)
+
+
+def obstacle() -> Case:
+    """The obstacle 1/2 - 2 r^2 on the unit disk, with f = 0 and u = 0 on the circle.
+
+    u is the obstacle for r < r0 = 1 - sqrt(3) / 2, and the cone 4 r0 (1 - r) beyond.
+    """
+    return Case(name="obstacle", domain=disk_mesh, g=_tent, obstacle=_dome, exact=_tent)
+
+
+def finsler_cone(norm: Norm | None = None) -> Case:
+    """u = F*(x - x0) on (-1, 1)^2, with x0 = (1.5, 0.4). The default F is a tilted ellipse."""
+    norm = EllipticNorm([[2, 0.8], [0.8, 1]]) if norm is None else norm
+    exact = partial(_cone, norm)
+    return Case(name="finsler_cone", domain=_SQUARE, g=exact, exact=exact, norm=norm)
+
+
+def cases() -> list[Case]:
+    """All the cases, with their default arguments."""
+    makers = aronsson, aronsson_projected, quadratic, cone, angle, radial, obstacle, finsler_cone
+    return [make() for make in makers]
+
+
+def _aronsson(x: Floats, y: Floats) -> Floats:
+    return np.abs(x) ** (4 / 3) - np.abs(y) ** (4 / 3)
+
+
+def _aronsson_projected(x: Floats, y: Floats) -> Floats:
+    size = np.maximum(np.abs(x), np.abs(y))
+    return _aronsson(x / size, y / size)
+
+
+def _quadratic(x: Floats, y: Floats) -> Floats:
+    return (1 - x**2) / 2
+
+
+def _angle(x: Floats, y: Floats) -> Floats:
+    return np.arctan2(y, x)
+
+
+def _radial(f: float, x: Floats, y: Floats) -> Floats:
+    return f * (1 - x**2 - y**2) / 2
+
+
+def _dome(x: Floats, y: Floats) -> Floats:
+    return 0.5 - 2 * (x**2 + y**2)
+
+
+def _tent(x: Floats, y: Floats) -> Floats:
+    r = np.hypot(x, y)
+    return np.where(r < _CONTACT_RADIUS, _dome(x, y), 4 * _CONTACT_RADIUS * (1 - r))
+
+
+def _cone(norm: Norm, x: Floats, y: Floats) -> Floats:
+    return norm.dual(np.stack([x - _APEX[0], y - _APEX[1]], axis=-1))

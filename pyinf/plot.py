@@ -1,0 +1,201 @@
+"""Pictures of solutions, meshes and arms. Each function takes `ax=` and returns the axes.
+
+A mesh in 3D is shown on the plane halfway up its z range. Matplotlib is imported on first use.
+"""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from pyinf._arrays import Floats, as_count
+from pyinf._axes import plane_axes, space_axes
+from pyinf.geometry.mesh import Mesh, cell_gradients
+from pyinf.problem import Data, nodal_values
+from pyinf.schemes.scheme import Scheme
+from pyinf.schemes.two_scale import TwoScale
+from pyinf.solvers.solution import Solution, require_solution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["arms", "contact", "error", "gradient", "mesh", "solution"]
+
+_LEVELS = 20
+_SLICE_SAMPLES = 200
+_HIGHLIGHT = "tab:red"
+
+
+def solution(
+    solution: Solution, *, kind: Literal["contour", "surface"] = "contour", ax: "Axes | None" = None
+) -> "Axes":
+    """u, as filled contours or, in 2D, as a surface."""
+    require_solution(solution)
+    scheme = solution.problem.scheme
+    if kind == "contour":
+        return _field(scheme, solution.u, "u", ax, cmap="viridis")
+    if kind != "surface":
+        raise ValueError(f"kind must be 'contour' or 'surface', not {kind!r}")
+    points = _points_of(scheme)
+    if points.shape[1] != 2:
+        raise ValueError("a surface needs points in 2D; use kind='contour'")
+    space = space_axes(ax)
+    if isinstance(scheme, TwoScale):
+        style = {"cmap": "viridis", "linewidth": 0, "antialiased": False}
+        space.plot_trisurf(*points.T, solution.u, triangles=scheme.mesh.cells, **style)
+    else:
+        space.scatter(*points.T, solution.u, c=solution.u, s=_marker_size(points))
+    space.set(xlabel="x", ylabel="y", zlabel="u")
+    return plane_axes(space)
+
+
+def error(solution: Solution, exact: Data, *, ax: "Axes | None" = None) -> "Axes":
+    """u minus `exact`, which is a function or one value a node."""
+    require_solution(solution)
+    scheme = solution.problem.scheme
+    errors = solution.u - nodal_values(scheme, exact, "exact", np.arange(len(solution.u)))
+    limit = float(np.abs(errors).max()) or 1.0
+    return _field(scheme, errors, "error", ax, cmap="RdBu_r", vmin=-limit, vmax=limit)
+
+
+def gradient(solution: Solution, *, ax: "Axes | None" = None) -> "Axes":
+    """The gradient's size. On a cloud, it is each free point's steepest slope along an arm."""
+    require_solution(solution)
+    scheme = solution.problem.scheme
+    if isinstance(scheme, TwoScale):
+        cells = scheme.mesh.cells
+        in_cells = np.linalg.norm(cell_gradients(scheme.mesh, solution.u, slice(None)), axis=1)
+        sums = np.bincount(cells.ravel(), in_cells.repeat(cells.shape[1]), len(solution.u))
+        sizes = sums / np.bincount(cells.ravel(), minlength=len(sums)).clip(min=1)
+    else:
+        sizes = _steepest_slopes(scheme, solution.u)
+    return _field(scheme, sizes, "size of the gradient", ax, cmap="magma")
+
+
+def contact(solution: Solution, *, ax: "Axes | None" = None) -> "Axes":
+    """The solution, with the set where it rests on the obstacle and that set's free boundary."""
+    require_solution(solution)
+    scheme, touching = solution.problem.scheme, solution.contact
+    if solution.problem._equation.obstacle is None:
+        raise ValueError("solution has no obstacle, and so no contact set")
+    ax = _field(scheme, solution.u, "u", ax, cmap="Blues")
+    points = _points_of(scheme)
+    if points.shape[1] == 1:
+        ax.plot(points[touching], solution.u[touching], ".", color=_HIGHLIGHT)
+    elif not isinstance(scheme, TwoScale):
+        ax.scatter(*points[touching].T, color=_HIGHLIGHT).set_sizes([_marker_size(points)])
+    elif touching.any():
+        indicator = touching.astype(np.float64)
+        _contours(ax, scheme.mesh, indicator, "contourf", levels=[0.5, 1.5], colors=[_HIGHLIGHT])
+        _contours(ax, scheme.mesh, indicator, "contour", levels=[0.5], colors="black")
+    ax.set_title("contact set (red)")
+    return ax
+
+
+def mesh(mesh: Mesh, *, ax: "Axes | None" = None) -> "Axes":
+    """The cells of a mesh; in 3D, its boundary."""
+    if not isinstance(mesh, Mesh):
+        raise TypeError(f"mesh must be a Mesh, not {type(mesh).__name__}")
+    points = mesh.points
+    if points.shape[1] == 3:
+        space, layout = space_axes(ax), mesh._layout
+        style = {"color": "0.85", "edgecolor": "0.3", "linewidth": 0.3}
+        space.plot_trisurf(*layout.points.T, triangles=layout.facets, **style)
+        return _label_axes(space, 3)
+    ax = plane_axes(ax)
+    if points.shape[1] == 1:
+        ends = np.column_stack([points[mesh.cells, 0], np.full(len(mesh.cells), np.nan)]).ravel()
+        ax.plot(ends, np.zeros(len(ends)), marker="|", color="0.4")
+        ax.set_yticks([])
+    else:
+        ax.triplot(*points.T, mesh.cells, color="0.6", linewidth=0.5)
+    return _label_axes(ax, points.shape[1])
+
+
+def arms(scheme: Scheme, node: int, *, ax: "Axes | None" = None) -> "Axes":
+    """One free node's arms, over the mesh or the cloud around it."""
+    points = _points_of(scheme)
+    if as_count(node, "node", least=0) >= len(points) or not scheme.free[node]:
+        raise ValueError(f"node {node} is not free, so it has no arms; pick one from scheme.free")
+    centre = points[node]
+    tips = scheme._arms.tips(int(np.flatnonzero(scheme._arms.order == node)[0]), points)
+    radius = 1.4 * (np.abs(tips - centre).max() or 1.0)
+    dimension = points.shape[1]
+    axes: Any = space_axes(ax) if dimension == 3 else plane_axes(ax)
+
+    def columns(rows: Floats) -> list[Floats]:
+        return [*rows.T, np.zeros(len(rows))] if dimension == 1 else [*rows.T]
+
+    if isinstance(scheme, TwoScale) and dimension < 3:
+        mesh(scheme.mesh, ax=axes)
+    else:
+        nearby = (np.abs(points - centre) <= radius).all(axis=1)
+        axes.plot(*columns(points[nearby]), ".", color="0.6", markersize=3)
+    spokes = np.stack([np.broadcast_to(centre, tips.shape), tips, tips * np.nan], axis=1)
+    axes.plot(*columns(spokes.reshape(-1, dimension)), color=_HIGHLIGHT, marker=".", linewidth=1)
+    axes.set(
+        **{f"{name}lim": (x - radius, x + radius) for name, x in zip("xyz", centre, strict=False)}
+    )
+    return _label_axes(axes, dimension)
+
+
+def _points_of(scheme: Scheme) -> Floats:
+    if not isinstance(scheme, Scheme):
+        raise TypeError(f"scheme must be a TwoScale or a Meshless, not {type(scheme).__name__}")
+    if scheme._points is None or scheme._points.shape[1] > 3:
+        raise ValueError("only a scheme with points in 1D, 2D or 3D can be drawn; plot u yourself")
+    return scheme._points
+
+
+def _field(scheme: Scheme, values: Floats, label: str, ax: "Axes | None", **style: Any) -> "Axes":
+    points = _points_of(scheme)
+    dimension = points.shape[1]
+    if dimension == 1:
+        ax, order = plane_axes(ax), np.argsort(points[:, 0])
+        ax.plot(points[order, 0], values[order])
+        ax.set(xlabel="x", ylabel=label)
+        return ax
+    if isinstance(scheme, TwoScale):
+        ax, dimension = plane_axes(ax), 2
+        colours = _contours(ax, scheme.mesh, values, "contourf", levels=_LEVELS, **style)
+    else:
+        axes: Any = space_axes(ax) if dimension == 3 else plane_axes(ax)
+        colours = axes.scatter(*points.T, c=values, s=_marker_size(points), linewidths=0, **style)
+        ax = plane_axes(axes)
+    ax.figure.colorbar(
+        colours, ax=ax, label=label, shrink=0.8, pad=0.04 if dimension == 2 else 0.12
+    )
+    return _label_axes(ax, dimension)
+
+
+def _contours(
+    ax: "Axes", mesh: Mesh, values: Floats, kind: Literal["contour", "contourf"], **style: Any
+) -> Any:
+    if mesh.points.shape[1] == 2:
+        return getattr(ax, f"tri{kind}")(*mesh.points.T, mesh.cells, values, **style)
+    lower, upper = mesh._bounds
+    x, y = np.meshgrid(*np.linspace(lower[:2], upper[:2], _SLICE_SAMPLES).T)
+    z = np.full_like(x, (lower[2] + upper[2]) / 2)
+    ax.set_title(f"z = {z[0, 0]:.4g}")
+    return getattr(ax, kind)(x, y, mesh.interpolate(values, np.stack([x, y, z], axis=-1)), **style)
+
+
+def _steepest_slopes(scheme: Scheme, u: Floats) -> Floats:
+    points, arms = _points_of(scheme), scheme._arms
+    tails = arms.order[: arms.rows].repeat(np.diff(arms.start))
+    heads = arms.order[arms.nodes[:, 0]]
+    distances = np.linalg.norm(points[heads] - points[tails], axis=1)
+    slopes = np.abs(u[heads] - u[tails]) / np.where(distances > 0, distances, np.inf)
+    steepest = np.full(len(u), np.nan)
+    np.fmax.at(steepest, tails, slopes)
+    return steepest
+
+
+def _marker_size(points: Floats) -> float:
+    return float(np.clip(60_000 / len(points), 1, 30))
+
+
+def _label_axes(ax: "Axes", dimension: int) -> "Axes":
+    ax.set(**{f"{name}label": name for name in "xyz"[:dimension]})
+    if dimension > 1:
+        ax.set_aspect("equal")
+    return ax
