@@ -9,9 +9,15 @@ Choose a scheme, give it data, and solve:
 array([0.5])
 """
 
+from pyinf import gallery, plot
+from pyinf.analysis.comparison import compare_solvers
+from pyinf.analysis.convergence import convergence_study
 from pyinf.geometry.generators import disk_mesh, grid_mesh, polygon_mesh, rectangle_mesh
 from pyinf.geometry.mesh import Mesh
+from pyinf.io.read import read_mesh
+from pyinf.io.write import write_solution
 from pyinf.problem import Problem
+from pyinf.raster import fill
 from pyinf.schemes.graph import Graph
 from pyinf.schemes.meshless import Meshless
 from pyinf.schemes.norms import EllipticNorm, FinslerNorm, PNorm
@@ -33,10 +39,17 @@ __all__ = [
     "Problem",
     "Solution",
     "TwoScale",
+    "compare_solvers",
+    "convergence_study",
     "disk_mesh",
     "enclose",
+    "fill",
+    "gallery",
     "grid_mesh",
+    "plot",
     "polygon_mesh",
+    "read_mesh",
     "rectangle_mesh",
     "solve",
+    "write_solution",
 ]

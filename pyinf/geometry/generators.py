@@ -20,7 +20,7 @@ from pyinf._arrays import (
 )
 from pyinf._memory import TooLargeError, require_memory
 from pyinf.geometry.mesh import Mesh
-from pyinf.geometry.outline import Outline, Ring, Shell, polygon_outline
+from pyinf.geometry.outline import Outline, Ring, Shell, polygon_outline, segment_lines
 from pyinf.geometry.triangulate import triangulate
 
 MOST_NODES = 20_000_000
@@ -104,7 +104,7 @@ def mesh_outline(outline: Outline, h: float) -> Mesh:
     unit_vertices = (outline.vertices - origin) / scale
     region = shapely.transform(outline.region, lambda points: (points - origin) / scale)
 
-    faces = shapely.polygonize(np.asarray(shapely.linestrings(unit_vertices[outline.segments])))
+    faces = shapely.polygonize(segment_lines(unit_vertices, outline.segments))
     seeds = shapely.get_coordinates(shapely.point_on_surface(shapely.get_parts(faces)))
     seeds = seeds[~shapely.contains_xy(region, seeds)]
     vertices, segments = _subdivide(unit_vertices, outline.segments, unit_h)

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import shapely
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
@@ -44,18 +44,19 @@ def polygon_outline(shell: Shell, holes: Iterable[Ring | shapely.Polygon]) -> Ou
     parts = _named_parts(shell)
     extra = {f"holes[{k}]": _hole_ring(hole, k) for k, hole in enumerate(holes)}
     given = {name: ring for part in parts for name, ring in part.items()} | extra
-    rings = {name: planar_points(ring, name) for name, ring in given.items()}
+    rings = {name: _planar_points(ring, name) for name, ring in given.items()}
 
     single = any(getattr(ring, "dtype", None) == np.float32 for ring in given.values())
     points = np.concatenate(list(rings.values()))
-    closeness = tolerance_for(points, single_precision=single)
+    closeness = _closeness(points, single_precision=single)
     for name, ring in rings.items():
         _refuse_flat_ring(ring, name, closeness)
 
     ends = np.cumsum([0, *map(len, rings.values())])
     loops = [np.arange(first, stop) for first, stop in pairwise(ends)]
     edges = np.concatenate([np.column_stack([loop, np.roll(loop, -1)]) for loop in loops])
-    vertices, segments, source = clean_segments(points, edges, closeness)
+    vertices, segments, source = _clean_segments(points, edges, closeness)
+    _refuse_crossings(vertices, segments)
 
     cleaned = np.split(segments[:, 0], np.searchsorted(source, ends[1:-1]))
     areas = {
@@ -70,7 +71,30 @@ def polygon_outline(shell: Shell, holes: Iterable[Ring | shapely.Polygon]) -> Ou
     return Outline(vertices, segments, _without_holes(whole, {name: areas[name] for name in extra}))
 
 
-def planar_points(value: ArrayLike, name: str) -> Floats:
+def seeded_outline(points: Floats, edges: Indices, seeds: Floats) -> Outline:
+    """What the edges enclose, less each face that holds a seed. Edges may divide the region."""
+    closeness = _closeness(as_points(points, "vertices"))
+    vertices, segments, _ = _clean_segments(points, edges, closeness)
+    segments = np.unique(np.sort(segments, axis=1), axis=0)
+    _refuse_crossings(vertices, segments)
+    faces = shapely.get_parts(shapely.polygonize(segment_lines(vertices, segments)))
+    seed, face = shapely.STRtree(faces).query(shapely.points(seeds), "within")
+    if len(seed) < len(seeds):
+        lost = seeds[np.setdiff1d(np.arange(len(seeds)), seed)[0]]
+        raise ValueError(
+            f"the hole at {format_point(lost)} is inside no ring of segments; move it into its hole"
+        )
+    kept = np.delete(faces, face)
+    if len(kept) == 0:
+        raise ValueError("the segments enclose nothing but holes; close the outline")
+    return Outline(vertices, segments, shapely.union_all(kept))
+
+
+def segment_lines(vertices: Floats, segments: Indices) -> NDArray[np.object_]:
+    return np.asarray(shapely.linestrings(vertices[segments]))
+
+
+def _planar_points(value: ArrayLike, name: str) -> Floats:
     points = as_points(value, name)
     if points.shape[1] == 3:
         if np.ptp(points[:, 2]) > rounding_of(points) + _SAME_POINT * extent_of(points):
@@ -81,7 +105,7 @@ def planar_points(value: ArrayLike, name: str) -> Floats:
     return points
 
 
-def tolerance_for(points: Floats, *, single_precision: bool = False) -> float:
+def _closeness(points: Floats, *, single_precision: bool = False) -> float:
     """The distance below which two points of an outline are one."""
     fraction = _SAME_POINT_IN_SINGLE_PRECISION if single_precision else _SAME_POINT
     if extent := extent_of(points):
@@ -89,10 +113,10 @@ def tolerance_for(points: Floats, *, single_precision: bool = False) -> float:
     return fraction * extent + 2 * rounding_of(points)
 
 
-def clean_segments(
+def _clean_segments(
     points: Floats, edges: Indices, closeness: float
 ) -> tuple[Floats, Indices, Indices]:
-    """Merge close points, split edges at points that touch them, and refuse crossings.
+    """Merge close points, and split edges at the points that touch them.
 
     Return the vertices, the segments in their edges' order, and the edge that each came from.
     """
@@ -100,7 +124,6 @@ def clean_segments(
     edges = labels[edges]
     source = np.flatnonzero(edges[:, 0] != edges[:, 1])
     segments, edge = _split_where_touched(vertices, edges[source], closeness)
-    _refuse_crossings(vertices, segments)
     return vertices, segments, source[edge]
 
 
@@ -158,7 +181,7 @@ def _merge_points(points: Floats, closeness: float) -> tuple[Floats, Indices]:
 def _split_where_touched(
     vertices: Floats, edges: Indices, closeness: float
 ) -> tuple[Indices, Indices]:
-    tree = shapely.STRtree(shapely.linestrings(vertices[edges]))
+    tree = shapely.STRtree(segment_lines(vertices, edges))
     vertex, edge = tree.query(shapely.points(vertices), "dwithin", distance=closeness)
     start, end = vertices[edges[edge, 0]], vertices[edges[edge, 1]]
     along = ((vertices[vertex] - start) * (end - start)).sum(axis=1)
@@ -176,7 +199,7 @@ def _refuse_crossings(vertices: Floats, segments: Indices) -> None:
             f"the outline's edges overlap from {format_point(start)} to {format_point(end)}; "
             "remove the spike, or join the parts with shapely.union_all"
         )
-    lines = np.asarray(shapely.linestrings(vertices[segments]))
+    lines = segment_lines(vertices, segments)
     tree = shapely.STRtree(lines)
     # In batches: scrambled corners cross one another a quadratic number of times.
     for first in range(0, len(lines), 64):

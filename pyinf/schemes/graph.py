@@ -58,9 +58,9 @@ class Graph(Scheme):
         return f"<Graph: {self._sizes()}>"
 
 
-def _as_rows(lengths: Any) -> "sparse.csr_array[np.float64]":
+def _as_rows(lengths: Any) -> Any:
     is_sparse = sparse.issparse(lengths)
-    given = lengths if is_sparse else as_floats(lengths, "lengths")
+    given: Any = lengths if is_sparse else as_floats(lengths, "lengths")
     if given.ndim != 2 or given.shape[0] != given.shape[1]:
         raise ValueError(f"lengths must be a square matrix, not of shape {given.shape}")
     if given.dtype.kind not in "biuf":
@@ -74,7 +74,7 @@ def _as_rows(lengths: Any) -> "sparse.csr_array[np.float64]":
             given = sparse.coo_array((given.data, given.coords), shape=given.shape)
     except ValueError as error:
         raise ValueError(f"lengths is a corrupt sparse matrix ({error}); rebuild it") from None
-    matrix: sparse.csr_array[np.float64] = sparse.csr_array(given, dtype=np.float64)
+    matrix: Any = sparse.csr_array(given, dtype=np.float64)
     if is_sparse and given.format == "bsr":
         # Its zeros only pad the blocks.
         matrix = matrix.copy()
@@ -82,11 +82,11 @@ def _as_rows(lengths: Any) -> "sparse.csr_array[np.float64]":
     return matrix
 
 
-def _as_edges(matrix: "sparse.csr_array[np.float64]") -> Edges:
+def _as_edges(matrix: Any) -> Edges:
     data: Floats = np.ascontiguousarray(matrix.data)
     edges = Edges(matrix.indptr.astype(np.int64), np.ascontiguousarray(matrix.indices, "i4"), data)
     shortest, longest = data.min(initial=np.inf), data.max(initial=0.0)
-    if SMALLEST_LENGTH <= shortest and longest <= LARGEST_LENGTH:
+    if shortest >= SMALLEST_LENGTH and longest <= LARGEST_LENGTH:
         return edges._replace(lengths=float(longest)) if shortest == longest else edges
     tails = edges.tails()
     lengths = np.where(tails == edges.targets, np.inf, data)
@@ -113,7 +113,7 @@ def _both_ways(edges: Edges) -> Edges:
     return Edges.from_pairs(count, tails[least], heads[least], lengths[least])
 
 
-def _is_symmetric(matrix: "sparse.csr_array[np.float64]") -> bool:
+def _is_symmetric(matrix: Any) -> bool:
     """Compare two products with a random vector, which is far cheaper than a transpose."""
     probe = np.random.default_rng(0).uniform(1, 2, matrix.shape[0])
     return np.allclose(matrix @ probe, matrix.T @ probe, rtol=1e-6, atol=0, equal_nan=True)

@@ -22,6 +22,7 @@ from pyinf.schemes.scheme import Scheme, as_fixed_mask
 
 # Distances that differ by less than this fraction of eps are equal.
 _TIE = 1e-9
+_SINGLE_ROUNDOFF = float(np.finfo(np.float32).eps)
 _SAMPLE_SIZE = 500
 _PEAK_BYTES_PER_ARM = 48
 
@@ -63,7 +64,7 @@ class Meshless(Scheme):
         while True:
             slack = _TIE * radius + rounding
             if getattr(points, "dtype", None) == np.float32:
-                slack += min(rounding * np.finfo(np.float32).eps / ROUNDOFF, 1e-3 * radius)
+                slack += min(rounding * _SINGLE_ROUNDOFF / ROUNDOFF, 1e-3 * radius)
             edges = _edges_within(tree, radius + slack, is_fixed)._replace(lengths=radius)
             if eps is not None or not edges.components().any():
                 break

@@ -139,9 +139,12 @@ def _split_nodes(layout: Layout, offsets: Floats, boundary: BoundaryTreatment) -
     interior = np.zeros(len(layout.points), dtype=bool)
     interior[layout.cells] = True
     interior[layout.facets] = False
-    if not interior.any():
-        raise ValueError("mesh has no free node, as every node is on its boundary; lower h")
     if boundary == "cut":
+        if not interior.any():
+            warnings.warn(
+                "mesh has no free node, as all are on its boundary, so u will be g; refine it",
+                stacklevel=3,
+            )
         near = layout.boundary.nodes_within(longest)
         return interior & ~near, interior & near
     whole = interior & ~layout.boundary.nodes_within(2 * longest)

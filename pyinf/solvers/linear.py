@@ -47,7 +47,7 @@ def _order_by_value(values: Floats) -> Indices:
     """Much faster than argsort: the index replaces the last bits of each value."""
     index_mask = (1 << len(values).bit_length()) - 1
     # The bits of doubles that are not negative sort as integers do.
-    keys = (values - values.min()).view(np.int64)
+    keys: Indices = (values - values.min()).view(np.int64)
     keys &= ~index_mask
     keys |= np.arange(len(values))
     keys.sort()

@@ -11,7 +11,8 @@ _RELATIVE_TOLERANCE = 1e-8
 
 def variation(equation: Equation, span: float) -> float:
     """A bound, up to a modest factor, on how much the solution varies."""
-    return equation.top - float(equation.g.min()) + np.abs(equation.f).max(initial=0) * span**2 / 8
+    load = float(np.abs(equation.f).max(initial=0))
+    return equation.top - float(equation.g.min()) + load * span**2 / 8
 
 
 def default_tolerance(variation: float, span: float) -> float:

@@ -88,9 +88,10 @@ class ConvergenceError(RuntimeError):
     def __init__(self, message: str, solution: Solution) -> None:
         super().__init__(message)
         self.solution = solution
+        self._reason = "stalled"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (str(self), self.solution)
+        return type(self), (str(self), self.solution), self.__dict__
 
 
 def require_solution(solution: object) -> None:

@@ -136,12 +136,14 @@ def solve(
             if last.converged:
                 return last
             faster = ", or use method='auto'" if default_max_iter == MOST_SWEEPS else ""
-            raise ConvergenceError(
+            error = ConvergenceError(
                 f"{method!r} stopped after {last.iterations:,} iterations with a residual of "
                 f"{last.residual:.3g}, above tol={target:.3g}: {_REMEDIES[stop.reason]}{faster}. "
                 "The last iterate is this error's .solution",
                 last,
-            ) from None
+            )
+            error._reason = stop.reason
+            raise error from None
 
 
 def require_problem(problem: object) -> None:

@@ -1,0 +1,44 @@
+"""Read a mesh from a file of any supported format."""
+
+import os
+from pathlib import Path
+
+from pyinf._arrays import as_length
+from pyinf.geometry.mesh import Mesh
+from pyinf.io.meshio_files import read_with_meshio
+from pyinf.io.triangle_files import naming, read_node_and_ele, read_poly
+
+
+def read_mesh(path: str | os.PathLike[str], *, h: float | None = None) -> Mesh:
+    """Read a mesh, or read an outline and mesh it.
+
+    Parameters
+    ----------
+    path : str or path
+        Triangle's .node, .ele or .poly; or, with the `io` extra, any format that meshio reads.
+        Constant coordinates, lower-dimensional cells and unused nodes are dropped. Cells of
+        higher order keep their corners, and quadrilaterals are split.
+    h : float, optional
+        The mean edge for a .poly outline.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, or holds cells that cannot be used.
+    """
+    file = Path(path)
+    if not file.exists():
+        raise FileNotFoundError(f"there is no file {file}")
+    if not file.is_file():
+        raise ValueError(f"{file} is not a regular file; name the mesh file itself")
+    suffix = file.suffix.lower()
+    if suffix == ".poly":
+        if h is None:
+            raise ValueError(f"{file} is an outline, which must be meshed; pass the mesh size h")
+        return read_poly(file, as_length(h, "h"))
+    if h is not None:
+        raise ValueError(f"h is for a .poly outline, but {file} is already a mesh; leave h out")
+    if suffix in (".node", ".ele"):
+        return read_node_and_ele(file)
+    with naming(file):
+        return read_with_meshio(file)
