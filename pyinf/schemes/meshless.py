@@ -22,6 +22,8 @@ from pyinf.schemes.scheme import Scheme, as_fixed_mask
 
 # Distances that differ by less than this fraction of eps are equal.
 _TIE = 1e-9
+# Points closer than this fraction of eps are one: the slope between them would be mostly rounding.
+_SAME_POINT = 1e-6
 _SINGLE_ROUNDOFF = float(np.finfo(np.float32).eps)
 _SAMPLE_SIZE = 500
 _PEAK_BYTES_PER_ARM = 48
@@ -71,7 +73,7 @@ class Meshless(Scheme):
             radius *= 1.25
         if weighted:
             lengths = _distances(self._cloud, edges)
-            lengths[lengths <= _TIE * radius + rounding] = 0
+            lengths[lengths <= _SAME_POINT * radius + rounding] = 0
             edges = edges._replace(lengths=lengths)
         self._eps = radius
         # The tree's leaves are in the order of a space-filling curve, in any dimension.

@@ -104,12 +104,6 @@ class Operator:
         kind = Pass.LINEARISE_HELD if hold else Pass.LINEARISE
         return self._run(kind, u, self.pull, [self._every_block])
 
-    def rates(self) -> Floats:
-        """How many times an error in u each recorded pull can be off by."""
-        values = np.asarray(self.jacobian)["f1"].reshape(self.arms.rows, -1)
-        rates: Floats = np.maximum(values.sum(axis=1, dtype=np.float64), 1.0)
-        return rates
-
     def _tasks(self, blocks: Indices) -> list[Indices]:
         count = min(self.team.size, len(blocks))
         count *= math.ceil(len(blocks) / (_BLOCKS_PER_TASK * max(count, 1)))

@@ -99,7 +99,7 @@ class TwoScale(Scheme):
                 stacklevel=2,
             )
 
-        self._mesh, self._eps, self._boundary = mesh, eps, boundary
+        self._mesh, self._eps, self._boundary = mesh, eps, str(boundary)
         self._directions = frozen(vectors)
         offsets = eps * vectors
         whole, cut = _split_nodes(mesh._layout, offsets, boundary)

@@ -43,7 +43,7 @@ def enclose(solution: Solution, *, threads: int | None = None) -> tuple[Floats, 
     if solution.u.shape != arms.order.shape or not np.isfinite(solution.u).all():
         raise ValueError("solution.u has been changed, and is no longer one finite value a node")
     start = equation.complete(solution.u[arms.order[: arms.rows]])
-    variation = scaling.variation(equation, span) or float(np.abs(start).max()) or 1.0
+    variation = scaling.variation(equation, span) or NOISE * float(np.abs(start).max()) or 1.0
     tol = scaling.default_tolerance(variation, span)
     # The residual, at each node, that a unit of error in u can cause.
     sensitivity = arms.rates() * 2 / arms.reach**2

@@ -5,6 +5,8 @@ pull(w) = shift (w - u). Then w is a subsolution above u. The proximal shift kee
 matrix nonsingular, which the choices alone do not.
 """
 
+import math
+
 import numpy as np
 
 from pyinf._arrays import Floats
@@ -13,8 +15,9 @@ from pyinf.solvers.linear import Jacobian
 from pyinf.solvers.monitor import Monitor, Stopped
 
 _MOST_INNER_STEPS = 60
+_LOOSE_INNER_STEPS = 15
 _MOST_SINKING_STEPS = 500
-_LEAST_SHIFT = 1e-12
+_LEAST_SHIFT, _GREATEST_SHIFT = 1e-12, 1e3
 
 
 def howard(operator: Operator, u: Floats, monitor: Monitor) -> Floats:
@@ -23,10 +26,14 @@ def howard(operator: Operator, u: Floats, monitor: Monitor) -> Floats:
     minimiser = _Minimiser(operator, monitor)
     if not minimiser.is_subsolution(u):
         u = _subsolution(operator, minimiser)
+    caution = 0.01
     while True:
         # Aiming a little low keeps an inexact inner solve a subsolution.
-        slack = 0.01 * float(np.abs(operator.pull).mean())
-        rising = np.maximum(u, minimiser.reply(u, load=0.0, slack=slack))
+        slack = caution * float(np.abs(operator.pull).mean())
+        reply = minimiser.reply(u, load=0.0, slack=slack)
+        rising = np.maximum(u, reply)
+        if (rising - reply).sum() > 0.3 * (rising - u).sum():
+            caution /= 30
         operator.sweep(rising)
         u = np.maximum(u, rising)
         if monitor.record("howard", u, operator.linearise(u)):
@@ -54,44 +61,43 @@ class _Minimiser:
         self._operator, self._monitor = operator, monitor
         self._jacobian = Jacobian(operator)
         self._tolerated = 0.1 * monitor.tol * operator.arms.reach**2 / 2
+        self._rates = operator.arms.rates()
         self._shift = 1e-2
 
     def is_subsolution(self, u: Floats) -> bool:
-        return bool((self._operator.pull >= -self._negligible(u)).all())
+        return bool((self._operator.pull >= -np.maximum(self._tolerated, noise_in(u))).all())
 
     def reply(self, u: Floats, load: float, slack: float) -> Floats:
         """A w with pull(w) - shift (w - u) - load between 0 and 2 `slack`, up to rounding."""
-        operator, rows = self._operator, self._operator.arms.rows
         while (w := self._attempt(u, load, slack)) is None:
-            if self._shift > 1e3:
+            if self._shift > _GREATEST_SHIFT:
                 raise Stopped("stalled", u)
             self._shift *= 10
-            operator.linearise(u, hold=True)
-        if self._shift * np.abs(w - u)[:rows].max() > 0.1 * np.abs(operator.pull - load).max():
-            self._shift = max(self._shift / 4, _LEAST_SHIFT)
+            self._operator.linearise(u, hold=True)
+        self._shift = max(self._shift / 4, _LEAST_SHIFT)
         return w
 
     def _attempt(self, u: Floats, load: float, slack: float) -> Floats | None:
         operator, rows = self._operator, self._operator.arms.rows
-        w = u.copy()
-        for _ in range(_MOST_INNER_STEPS):
+        w, least = u.copy(), math.inf
+        for count in range(_MOST_INNER_STEPS):
             self._monitor.check_time(u)
-            negligible = self._negligible(w)
+            noise = noise_in(w)
+            negligible = np.maximum(self._tolerated, noise / 2)
             band = np.maximum(slack, negligible)
             residual = operator.pull - self._shift * (w - u)[:rows] - load - (band - negligible)
-            if (np.abs(residual) <= band).all():
+            excess = np.abs(residual) - band
+            worst = float(excess.max())
+            # Short arms magnify rounding, so their rows may never come within the band.
+            if worst <= 0 or (worst > least / 2 and (excess <= noise * self._rates).all()):
                 return w
+            least = min(least, worst)
+            # Loose solves are cheaper, but can make the choices cycle.
+            reduction = 0.03 if count < _LOOSE_INNER_STEPS else 1e-6
             self._jacobian.reorder(w)
-            step, achieved = self._jacobian.solve(residual, self._shift, 0.03)
+            step, achieved = self._jacobian.solve(residual, self._shift, reduction)
             if not achieved < 0.5:
                 break
             w[:rows] += step
             operator.linearise(w, hold=True)
         return None
-
-    def _negligible(self, u: Floats) -> Floats:
-        """The pull that is well within the tolerance, or that rounding explains."""
-        arms = self._operator.arms
-        rates = 1.0 if arms.even_rows == arms.rows else self._operator.rates()
-        negligible: Floats = np.maximum(self._tolerated, noise_in(u) / 2 * rates)
-        return negligible

@@ -1,6 +1,8 @@
 """The shifted linear systems of Newton's and Howard's methods."""
 
 import numpy as np
+from scipy.sparse import csc_array, diags_array
+from scipy.sparse.linalg import spilu
 
 from pyinf._arrays import Floats, Indices
 from pyinf._kernels.krylov import LinearSystem
@@ -11,6 +13,7 @@ from pyinf.schemes.operator import Operator
 # Smooth flow lines want nearly all of it; on a rough graph that would break BiCGStab down.
 _RELAXATION = {1: 0.9, 2: 0.9999, 3: 0.98, 4: 0.97}
 _FEWEST_ITERATIONS, _MOST_ITERATIONS = 30, 1000
+_MOST_ENTRIES_TO_FACTOR = 400_000
 _ROWS_PER_TASK = 2**15
 
 
@@ -23,12 +26,22 @@ class Jacobian:
         self._system = LinearSystem(self._rows, width)
         self._relaxation = _RELAXATION[width]
         self._iterations = _FEWEST_ITERATIONS
+        self._prefers_factors = False
 
     def reorder(self, u: Floats) -> None:
         self._system.reorder(_order_by_value(u[: self._rows]))
 
     def solve(self, rhs: Floats, shift: float, reduction: float) -> tuple[Floats, float]:
         """A step, and the factor by which it reduces the linear residual."""
+        if not self._prefers_factors:
+            step, achieved = self._iterate(rhs, shift, reduction)
+            if achieved <= reduction or len(self._operator.jacobian) > _MOST_ENTRIES_TO_FACTOR:
+                return step, achieved
+        step, achieved = self._factor(rhs, shift)
+        self._prefers_factors = achieved <= reduction
+        return step, achieved
+
+    def _iterate(self, rhs: Floats, shift: float, reduction: float) -> tuple[Floats, float]:
         entries = self._operator.jacobian
         self._operator.team.map(
             lambda part: self._system.assemble(entries, part.start, part.stop),
@@ -41,6 +54,24 @@ class Jacobian:
         if achieved > reduction:
             self._iterations = min(3 * self._iterations // 2, _MOST_ITERATIONS)
         return step, achieved
+
+    def _factor(self, rhs: Floats, shift: float) -> tuple[Floats, float]:
+        """Sparse LU, for long chains and very unequal arms: they defeat BiCGStab, but fill little."""
+        rows, entries = self._rows, np.asarray(self._operator.jacobian).reshape(self._rows, -1)
+        columns, values = entries["f0"], entries["f1"].astype(np.float64)
+        among_free = columns < rows
+        places = np.nonzero(among_free)[0], columns[among_free]
+        matrix = diags_array(values.sum(axis=1) + shift, format="csc")
+        matrix -= csc_array((values[among_free], places), shape=(rows, rows))
+        try:
+            # An M-matrix needs no pivoting. The bound on fill is a bound on time.
+            step = spilu(matrix, drop_tol=0, fill_factor=20, diag_pivot_thresh=0).solve(rhs)
+        except RuntimeError:
+            return np.zeros(rows), 1.0
+        diagonal = matrix.diagonal()
+        with np.errstate(all="ignore"):
+            left = np.abs((rhs - matrix @ step) / diagonal).sum() / np.abs(rhs / diagonal).sum()
+        return step, float(left)
 
 
 def _order_by_value(values: Floats) -> Indices:
