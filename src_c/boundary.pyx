@@ -1,7 +1,7 @@
 """Queries against a mesh's boundary facets: which nodes are near, and where arms meet it."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int8_t, int32_t, uint8_t
 
 from boxtree cimport LEAF_SIZE, skip_box
@@ -18,6 +18,7 @@ cdef double PARALLEL = 1e-12
 cdef struct Hit:
     Py_ssize_t facet
     double fraction
+    double facing  # how squarely the facet lies back along the ray from the point met
     double weights[3]
 
 
@@ -153,13 +154,13 @@ cdef Hit first_hit(
     cdef int near_side[3]
     cdef double enter, leave
     cdef Hit hit
-    hit.facet, hit.fraction = -1, 1 + GRAZING
+    hit.facet, hit.fraction, hit.facing = -1, 1, -INFINITY
     hit.weights[0] = hit.weights[1] = hit.weights[2] = 0
     for axis in range(dim):
         inverse[axis] = 1 / offset[axis] if offset[axis] != 0 else INFINITY
         near_side[axis] = dim if offset[axis] < 0 else 0
     while box:
-        enter, leave = 0, hit.fraction
+        enter, leave = 0, hit.fraction + GRAZING
         for axis in range(dim):
             # Written so that the NaN of a ray in a box's own face leaves the bounds alone.
             enter = max(
@@ -203,7 +204,7 @@ cdef inline void try_facet(
     ):
         return
     cdef double fraction = -dot(dim, normals + last, relative) / volume
-    if not 0 < fraction < hit.fraction:
+    if not 0 < fraction < hit.fraction + GRAZING:
         return
     cdef double slack = GRAZING
     weights[0] = 1
@@ -214,6 +215,16 @@ cdef inline void try_facet(
     for j in range(dim):
         if weights[j] < -slack:
             return
-    hit.facet, hit.fraction = facet, fraction
+    # Where a slit meets the rim, facets of both banks tie. The one that lies back along the ray
+    # is on the ray's own side.
+    for axis in range(dim):
+        relative[axis] = 0
+        for j in range(dim - 1):
+            relative[axis] += (weights[j + 1] - 1.0 / dim) * rows[3 * j + axis]
+    cdef double distance = sqrt(dot(dim, relative, relative))
+    cdef double facing = dot(dim, relative, offset) / distance if distance > 0 else 0
+    if fraction > hit.fraction - GRAZING and facing <= hit.facing:
+        return
+    hit.facet, hit.fraction, hit.facing = facet, fraction, facing
     for j in range(dim):
         hit.weights[j] = weights[j]

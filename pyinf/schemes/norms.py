@@ -151,8 +151,11 @@ class FinslerNorm(Norm):
         samples = np.random.default_rng(0).normal(size=(64, dimension))
         primal = _checked_gauge(self._function, samples, "function")
         dual = _numerical_dual(primal, dimension)
-        if self._given_dual is not None:
+        with np.errstate(divide="ignore"):
             expected = dual(samples[:4])
+        if not expected.max() * primal(samples[:4]).max() < 1e6:
+            raise ValueError("function is not positive: it vanishes, or nearly, along some line")
+        if self._given_dual is not None:
             dual = _checked_gauge(self._given_dual, samples, "dual")
             if not np.allclose(dual(samples[:4]), expected, rtol=1e-3, atol=0):
                 raise ValueError(

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyinf._arrays import Floats
 from pyinf._threads import Team
-from pyinf.schemes.operator import NOISE, Equation, Operator, noise_in
+from pyinf.schemes.operator import NOISE, Operator, noise_in
 from pyinf.solvers import scaling
 from pyinf.solvers.monitor import Monitor, Stopped
 from pyinf.solvers.newton import newton
@@ -14,7 +14,7 @@ from pyinf.solvers.solution import ConvergenceError, Solution, require_solution
 
 # In units of `noise_in`. Evaluating a pull errs by under half of this.
 _MARGIN = 3
-_MOST_STEPS = 300
+_STEPS_TO_TIGHTEN, _MOST_STEPS = 30, 200
 
 
 def enclose(solution: Solution, *, threads: int | None = None) -> tuple[Floats, Floats]:
@@ -45,41 +45,58 @@ def enclose(solution: Solution, *, threads: int | None = None) -> tuple[Floats, 
     start = equation.complete(solution.u[arms.order[: arms.rows]])
     variation = scaling.variation(equation, span) or NOISE * float(np.abs(start).max()) or 1.0
     tol = scaling.default_tolerance(variation, span)
-    # The residual, at each node, that a unit of error in u can cause.
-    sensitivity = arms.rates() * 2 / arms.reach**2
     noise = noise_in(start) + NOISE * variation
-    bias = np.maximum(2 * tol, 2 * _MARGIN * noise * sensitivity)
 
     bounds = np.empty((2, len(start)))
     with Team(threads) as team:
         for bound, sign in zip(bounds, (-1, 1), strict=True):
-            values = _biased_solution(equation, start, sign * bias, tol, team)
-            residual = Operator(equation, team).scan(values)[0]
-            holds = sign * residual > _MARGIN * noise_in(values) * sensitivity
-            if equation.obstacle is not None:
-                gap = values[: arms.rows] - equation.obstacle
-                holds = holds & (gap >= 0) if sign > 0 else holds | (gap <= 0)
-            if not holds.all():
+            side = _Side(Operator(equation, team), sign)
+            values = side.search(start, tol, noise)
+            if doubts := side.doubts(values):
                 raise ConvergenceError(
                     f"no {'upper' if sign > 0 else 'lower'} bound could be certified: the "
-                    f"residual's sign is in doubt at {np.count_nonzero(~holds):,} nodes. Start "
-                    "from a solution with a smaller residual",
+                    f"residual's sign is in doubt at {doubts:,} nodes. Start from a solution "
+                    "with a smaller residual",
                     solution,
                 )
             bound[arms.order] = values
     return bounds[0], bounds[1]
 
 
-def _biased_solution(
-    equation: Equation, start: Floats, bias: Floats, tol: float, team: Team
-) -> Floats:
-    """Try to solve R = bias."""
-    obstacle = equation.obstacle
-    if obstacle is not None:
-        # A lower bound in contact must not end up above the obstacle by the solver's error.
-        obstacle = obstacle + bias.clip(max=0) * equation.arms.reach**2 / 2
-    operator = Operator(replace(equation, bias=bias, obstacle=obstacle), team)
-    try:
-        return newton(operator, start.copy(), Monitor(tol, True, _MOST_STEPS), shift=1e-4)
-    except Stopped as stop:
-        return stop.u
+class _Side:
+    """Finds and checks a function whose residual has one strict sign."""
+
+    def __init__(self, operator: Operator, sign: int) -> None:
+        self._operator, self._sign = operator, sign
+        # The residual, at each node, that a unit of error in u can cause.
+        self._sensitivity = operator.arms.rates() * 2 / operator.arms.reach**2
+
+    def doubts(self, u: Floats) -> int:
+        """The number of nodes at which `u` is not certain to be a bound."""
+        residual, obstacle = self._operator.scan(u)[0], self._operator.equation.obstacle
+        holds = self._sign * residual > _MARGIN * noise_in(u) * self._sensitivity
+        if obstacle is not None:
+            gap = u[: len(obstacle)] - obstacle
+            holds = holds & (gap >= 0) if self._sign > 0 else holds | (gap <= 0)
+        return int(np.count_nonzero(~holds))
+
+    def search(self, start: Floats, tol: float, noise: float) -> Floats:
+        """Try to solve R = bias, for a bias of this sign that is above both `tol` and rounding."""
+        equation = self._operator.equation
+        bias = self._sign * np.maximum(2 * tol, 2 * _MARGIN * noise * self._sensitivity)
+        obstacle = equation.obstacle
+        if obstacle is not None:
+            # A lower bound in contact must not end up above the obstacle by the solver's error.
+            obstacle = obstacle + bias.clip(max=0) * equation.arms.reach**2 / 2
+        biased = Operator(replace(equation, bias=bias, obstacle=obstacle), self._operator.team)
+        monitor = Monitor(tol, forgive_rounding=True, max_iter=_MOST_STEPS)
+
+        def settle_for_any_bound(u: Floats) -> None:
+            if len(monitor.history) >= _STEPS_TO_TIGHTEN and not self.doubts(u):
+                raise Stopped("max_iter", u)
+
+        monitor.observers.append(settle_for_any_bound)
+        try:
+            return newton(biased, start.copy(), monitor, shift=1e-4)
+        except Stopped as stop:
+            return stop.u
