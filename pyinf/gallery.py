@@ -40,7 +40,7 @@ _APEX = (1.5, 0.4)
 _CONTACT_RADIUS = 1 - math.sqrt(3) / 2
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Case:
     """A problem apart from its discretisation. It pickles if its functions do.
 

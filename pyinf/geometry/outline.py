@@ -82,7 +82,8 @@ def seeded_outline(points: Floats, edges: Indices, seeds: Floats) -> Outline:
     if len(seed) < len(seeds):
         lost = seeds[np.setdiff1d(np.arange(len(seeds)), seed)[0]]
         raise ValueError(
-            f"the hole at {format_point(lost)} is inside no ring of segments; move it into its hole"
+            f"the hole at {format_point(lost)} is inside no ring of segments, or lies on a "
+            "segment; move it into its hole"
         )
     kept = np.delete(faces, face)
     if len(kept) == 0:

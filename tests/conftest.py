@@ -1,0 +1,33 @@
+import os
+import subprocess
+import sys
+import textwrap
+
+import pytest
+from hypothesis import settings
+
+os.environ["MPLBACKEND"] = "Agg"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def run_python(tmp_path):
+    """Run code or a script in a child, in an empty folder: a crash or a hang fails one test."""
+
+    def run(code=None, *, arguments=()):
+        program = [] if code is None else ["-c", textwrap.dedent(code)]
+        command = [sys.executable, "-W", "error::UserWarning", *program, *map(str, arguments)]
+        child = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+        assert child.returncode == 0, child.stderr
+        return child.stdout
+
+    return run
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -1,0 +1,113 @@
+"""Slow, obvious NumPy versions of the schemes. They share no code with pyinf.
+
+A reference scheme maps each free node to its arms: a matrix whose rows interpolate the tips,
+and the arms' lengths.
+"""
+
+from collections import Counter
+from itertools import combinations
+
+import numpy as np
+import shapely
+
+
+def circle(count):
+    angles = 2 * np.pi * np.arange(count) / count
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def barycentric(points, cells, queries):
+    """The weights of every query in every cell."""
+    corners = np.concatenate([points[cells], np.ones((*cells.shape, 1))], axis=2)
+    lifted = np.column_stack([queries, np.ones(len(queries))])
+    return np.einsum("qi,cij->qcj", lifted, np.linalg.inv(corners))
+
+
+def interpolation_matrix(points, cells, queries):
+    weights = barycentric(points, cells, queries)
+    matrix = np.zeros((len(queries), len(points)))
+    for row, cell in enumerate(weights.min(axis=2).argmax(axis=1)):
+        assert weights[row, cell].min() > -1e-9, "a tip lies outside the mesh"
+        matrix[row, cells[cell]] = weights[row, cell]
+    return matrix
+
+
+def boundary_facets(cells):
+    counts = Counter(
+        f for cell in cells.tolist() for f in combinations(sorted(cell), len(cell) - 1)
+    )
+    return np.array([facet for facet, count in counts.items() if count == 1])
+
+
+def distance_to_boundary(points, cells):
+    """For any mesh in 2D, and for a box otherwise."""
+    if points.shape[1] == 2:
+        rim = shapely.MultiLineString(list(points[boundary_facets(cells)]))
+        return shapely.distance(shapely.points(points), rim)
+    return np.minimum(points - points.min(axis=0), points.max(axis=0) - points).min(axis=1)
+
+
+def fraction_inside(points, facets, origin, offset):
+    """How much of the segment from `origin` lies before the boundary."""
+    corners = points[facets]
+    backwards = np.broadcast_to(-offset, (len(facets), 1, len(offset)))
+    systems = np.concatenate([corners[:, 1:] - corners[:, :1], backwards], axis=1).swapaxes(1, 2)
+    crossing = np.abs(np.linalg.det(systems)) > 1e-14
+    unknowns = np.linalg.solve(systems[crossing], (origin - corners[crossing, 0])[..., None])[
+        ..., 0
+    ]
+    along, t = unknowns[:, :-1], unknowns[:, -1]
+    hits = (along >= -1e-11).all(axis=1) & (along.sum(axis=1) <= 1 + 1e-11) & (t > 0)
+    return t[hits].min(initial=1.0)
+
+
+def two_scale(mesh, eps, directions, boundary):
+    points, cells, offsets = mesh.points, mesh.cells, eps * directions
+    facets = boundary_facets(cells)
+    if boundary == "strip":
+        width = 2 * np.linalg.norm(offsets, axis=1).max()
+        free = np.flatnonzero(distance_to_boundary(points, cells) > width + 1e-12)
+    else:
+        free = np.setdiff1d(cells, facets)
+    arms = {}
+    for node in free:
+        fractions = np.array([fraction_inside(points, facets, points[node], v) for v in offsets])
+        tips = points[node] + fractions[:, None] * offsets
+        arms[node] = interpolation_matrix(points, cells, tips), eps * fractions
+    return arms
+
+
+def graph(lengths, fixed):
+    """From a dense matrix, in which zero is no edge."""
+    identity = np.eye(len(lengths))
+    return {
+        node: (identity[lengths[node] > 0], lengths[node][lengths[node] > 0])
+        for node in np.flatnonzero(~fixed)
+    }
+
+
+def meshless(points, fixed, eps, weighted):
+    distances = np.linalg.norm(points[:, None] - points, axis=2)
+    near = (distances <= eps) & ~np.eye(len(points), dtype=bool)
+    return graph(near * (distances if weighted else eps), fixed)
+
+
+def residual(arms, u, g, f, obstacle=None):
+    result = u - g
+    for node, (tips, lengths) in arms.items():
+        longest = lengths.max()
+        values, lengths = np.append(tips @ u, u[node]), np.append(lengths, longest)
+        slopes = (values - u[node]) / lengths + f[node] * lengths / 2
+        result[node] = -(slopes.max() + slopes.min()) / longest
+        if obstacle is not None:
+            result[node] = min(result[node], u[node] - obstacle[node])
+    return result
+
+
+def algorithm_1(arms, u, f, eps):
+    """One step of the paper's fixed-point iteration."""
+    following = u.copy()
+    for node, (tips, _) in arms.items():
+        values = np.append(tips @ u, u[node])
+        following[node] = (eps**2 * f + values.max() + values.min()) / 2
+    return following
