@@ -10,8 +10,8 @@ array([0.5])
 """
 
 from pyinf import gallery, plot
-from pyinf.analysis.comparison import compare_solvers
-from pyinf.analysis.convergence import convergence_study
+from pyinf.analysis.comparison import SolverComparison, compare_solvers
+from pyinf.analysis.convergence import ConvergenceStudy, convergence_study
 from pyinf.geometry.generators import disk_mesh, grid_mesh, polygon_mesh, rectangle_mesh
 from pyinf.geometry.mesh import Mesh
 from pyinf.io.read import read_mesh
@@ -30,6 +30,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ConvergenceError",
+    "ConvergenceStudy",
     "EllipticNorm",
     "FinslerNorm",
     "Graph",
@@ -38,6 +39,7 @@ __all__ = [
     "PNorm",
     "Problem",
     "Solution",
+    "SolverComparison",
     "TwoScale",
     "compare_solvers",
     "convergence_study",

@@ -1,5 +1,7 @@
 """Every scheme, crossed with every method, against the slow reference."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import reference
@@ -46,5 +48,5 @@ def test_jacobi_iterates_are_those_of_algorithm_1(name, f):
     problem = pyinf.Problem(scheme, start, f)
     pyinf.solve(problem, "jacobi", initial=start, callback=lambda s: iterates.append(s.u))
     assert len(iterates) > 5
-    for before, after in zip(iterates, iterates[1:6], strict=False):
+    for before, after in pairwise(iterates[:6]):
         assert_allclose(after, reference.algorithm_1(arms, before, f, scheme.eps), atol=1e-13)

@@ -134,9 +134,10 @@ READ_POLY = """
             {"poly": VERTICES + SEGMENTS.replace("1.5 1.2", "9 9")},
             "hole at (9, 9) is inside no ring",
         ),
-        ({"poly": VERTICES + SEGMENTS.replace("8 6 2", "8 4 2")}, "15.0"),
         ({"poly": VERTICES + SEGMENTS.replace("8 6 2", "8 4 1")}, "15.0"),
-        ({"poly": VERTICES + SEGMENTS.replace("8 6 2", "8 0 6")}, "15.0"),
+        # These two segments halve the inner square, and a hole ends at a segment.
+        ({"poly": VERTICES + SEGMENTS.replace("8 6 2", "8 4 2")}, "15.5"),
+        ({"poly": VERTICES + SEGMENTS.replace("8 6 2", "8 0 6")}, "15.5"),
         ({"poly": VERTICES + SEGMENTS.replace("8 6 2", "8 7 1")}, "edges cross at (2, 1.333"),
         ({"poly": VERTICES + "0\n0\n"}, "enclose nothing"),
     ],

@@ -56,7 +56,7 @@ class Jacobian:
         return step, achieved
 
     def _factor(self, rhs: Floats, shift: float) -> tuple[Floats, float]:
-        """Sparse LU, for long chains and very unequal arms: they defeat BiCGStab, but fill little."""
+        """Sparse LU. Long chains and very unequal arms defeat BiCGStab, but fill little."""
         rows, entries = self._rows, np.asarray(self._operator.jacobian).reshape(self._rows, -1)
         columns, values = entries["f0"], entries["f1"].astype(np.float64)
         among_free = columns < rows
