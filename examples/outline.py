@@ -12,7 +12,7 @@ SHORE = [(0, 0), (900, -100), (1500, 200), (1400, 900), (900, 600), (500, 1000),
 ISLAND = [(300, 300), (550, 250), (500, 480), (330, 520)]
 
 
-def main(h: float = 10.0) -> None:
+def main(h: float = 20.0) -> None:
     mesh = pyinf.polygon_mesh(ORIGIN + SHORE, [ORIGIN + ISLAND], h=h)
     # The depth is 0 at the water's edge, and f is the bed's curvature down its steepest slope.
     solution = pyinf.solve(pyinf.Problem(pyinf.TwoScale(mesh), g=0, f=2e-4))

@@ -196,6 +196,8 @@ def _marker_size(points: Floats) -> float:
 
 def _label_axes(ax: "Axes", dimension: int) -> "Axes":
     ax.set(**{f"{name}label": name for name in "xyz"[:dimension]})
+    # Map coordinates have long labels, which more ticks would run together.
+    ax.locator_params(axis="x", nbins=5)
     if dimension > 1:
         ax.set_aspect("equal")
     return ax
