@@ -1,0 +1,34 @@
+"""Timing, checking and reporting, shared by the benchmarks."""
+
+import math
+from collections.abc import Callable
+from time import perf_counter
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+Result = TypeVar("Result")
+
+
+def timed(work: Callable[[], Result], repeats: int = 5) -> tuple[Result, float]:
+    """The result of some work, and the least time that it took."""
+    least = math.inf
+    for _ in range(repeats):
+        started = perf_counter()
+        result = work()
+        least = min(least, perf_counter() - started)
+    return result, least
+
+
+def require_agreement(what: str, ours: ArrayLike, theirs: ArrayLike, bound: float) -> None:
+    distance = np.abs(np.subtract(ours, theirs)).max()
+    if not distance <= bound:
+        raise SystemExit(f"{what}: the answers differ by {distance:.2e}, over {bound:g}")
+    print(f"{what}: the answers differ by {distance:.1e}")
+
+
+def report(what: str, ratio: float, *, at_least: float = 0, at_most: float = math.inf) -> None:
+    target = f"at least {at_least:g}" if at_least else f"at most {at_most:g}"
+    verdict = "met" if at_least <= ratio <= at_most else "MISSED"
+    print(f"=> {what}: {ratio:.2f} (target {target}: {verdict})\n", flush=True)
