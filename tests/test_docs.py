@@ -1,0 +1,44 @@
+import doctest
+import importlib
+import pkgutil
+import re
+from pathlib import Path
+
+import pytest
+
+import pyinf
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+MODULES = ["pyinf", *(module.name for module in pkgutil.walk_packages(pyinf.__path__, "pyinf."))]
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+def code_in(page):
+    return "\n".join(re.findall(r"(?ms)^```python\n(.*?)^```", text_of(page)))
+
+
+@pytest.mark.parametrize("page", filter(code_in, PAGES), ids=lambda page: page.name)
+def test_the_code_of_a_page_runs(page, run_python):
+    assert run_python(code_in(page))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", text_of(page))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_names_every_export():
+    reference = text_of(ROOT / "docs" / "api.md")
+    names = [*pyinf.__all__, *pyinf.gallery.__all__, *pyinf.plot.__all__]
+    assert [name for name in names if not re.search(rf"\b{name}\b", reference)] == []
+
+
+def test_the_examples_in_docstrings():
+    results = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
+    assert sum(result.attempted for result in results) > 20
+    assert sum(result.failed for result in results) == 0
