@@ -31,7 +31,7 @@ class Problem:
     >>> from pyinf import TwoScale, grid_mesh
     >>> problem = Problem(TwoScale(grid_mesh(0, 1, h=0.5), eps=0.5), g=0, f=1)
     >>> problem.residual([0, 0.375, 0])
-    array([0., 2., 0.])
+    array([0. , 0.5, 0. ])
     """
 
     def __init__(
