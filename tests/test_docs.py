@@ -21,7 +21,7 @@ def code_in(page):
     return "\n".join(re.findall(r"(?ms)^```python\n(.*?)^```", text_of(page)))
 
 
-@pytest.mark.parametrize("page", filter(code_in, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(code_in, PAGES)], ids=lambda page: page.name)
 def test_the_code_of_a_page_runs(page, run_python):
     assert run_python(code_in(page))
 

@@ -8,11 +8,11 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 # A small size for each script, and a line that it must print.
 SMALL = {
-    "quickstart": (0.05, "largest error"),
-    "obstacle": (0.05, "largest error"),
-    "finsler": (0.05, "largest error"),
-    "point_cloud": (2000, "largest error"),
-    "three_d": (0.2, "largest error"),
+    "quickstart": (0.05, r"largest error .*: (1\.\d+e-02|\S+e-03)"),
+    "obstacle": (0.05, "rest on the obstacle"),
+    "finsler": (0.05, ": converged"),
+    "point_cloud": (2000, ": converged"),
+    "three_d": (0.2, r"largest error: \S+e-02"),
     "compare_solvers": (0.1, r"(?s)jacobi.*gauss-seidel.*howard.*newton.*auto"),
     "outline": (50, "outline.npz"),
     "terrain": (6, r"(?s)(pyinf.*griddata.*){3}"),
@@ -28,7 +28,6 @@ def test_an_example_reports_and_draws(name, run_python, tmp_path):
     size, expected = SMALL[name]
     output = run_python(arguments=[EXAMPLES / f"{name}.py", size])
     assert re.search(expected, output)
-    assert all(float(error) < 0.2 for error in re.findall(r"largest error.*?(\S+e-?\+?\d+)", output))
     assert imread(tmp_path / f"{name}.png").std() > 0.05
 
 

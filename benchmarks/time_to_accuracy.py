@@ -1,0 +1,78 @@
+"""The time from nothing to a given error on Aronsson's example, from boundary data alone.
+
+Each contender refines until it is accurate enough or too slow, and its best run counts.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import count, product
+from typing import NamedTuple
+
+import graphlearning
+import numpy as np
+from graphs import ARONSSON, lengths_within
+from harness import timed
+
+import pyinf
+
+GOALS = 1e-2, 2e-3
+SECONDS_TO_GIVE_UP = 20
+# For amle: the neighbourhood's radius in lattice steps, and its tolerance.
+RADII, TOLERANCES = (2.3, 3.2, 4.5, 6.5), (1e-5, 1e-6)
+
+
+class Run(NamedTuple):
+    seconds: float
+    error: float
+    setting: str
+
+    def __str__(self) -> str:
+        return f"error {self.error:.2e} in {self.seconds:.3g} s ({self.setting})"
+
+
+def pyinf_error(generator: Callable[..., pyinf.Mesh], h: float) -> float:
+    mesh = generator((-1, -1), (1, 1), h=h)
+    problem = pyinf.Problem(pyinf.TwoScale(mesh, threads=1), ARONSSON)
+    return np.abs(pyinf.solve(problem, threads=1).u - ARONSSON(*mesh.points.T)).max()
+
+
+def amle_error(radius: float, tol: float, h: float) -> float:
+    """Weighted, since the unweighted scheme is ten times less accurate here."""
+    axis, step = np.linspace(-1, 1, round(2 / h) + 1, retstep=True)
+    points = np.column_stack([x.ravel() for x in np.meshgrid(axis, axis)])
+    exact, fixed = ARONSSON(*points.T), np.flatnonzero(np.abs(points).max(axis=1) == 1)
+    graph = graphlearning.graph(lengths_within(points, radius * step).power(-1))
+    return np.abs(graph.amle(fixed, exact[fixed], tol, 100_000) - exact).max()
+
+
+def refine(error_at: Callable[[float], float], setting: str) -> list[Run]:
+    runs: list[Run] = []
+    for level in count(3, 0.5):
+        quick = not runs or runs[-1].seconds < 1
+        error, seconds = timed(partial(error_at, 2**-level), repeats=3 if quick else 1)
+        runs.append(Run(seconds, error, f"h = 2^-{level:g}{setting}"))
+        if error <= min(GOALS) or seconds > SECONDS_TO_GIVE_UP:
+            break
+    return runs
+
+
+def summarise(name: str, runs: list[Run]) -> None:
+    print(name)
+    for goal in GOALS:
+        if reached := [run for run in runs if run.error <= goal]:
+            print(f"  to {goal:g}: {min(reached)}", flush=True)
+        else:
+            print(f"  to {goal:g}: not reached; at best {min(runs, key=lambda run: run.error)}")
+
+
+def main() -> None:
+    for generator in pyinf.grid_mesh, pyinf.rectangle_mesh:
+        summarise(f"pyinf on {generator.__name__}", refine(partial(pyinf_error, generator), ""))
+    runs = []
+    for radius, tol in product(RADII, TOLERANCES):
+        runs += refine(partial(amle_error, radius, tol), f", radius {radius} h, tol {tol:g}")
+    summarise("GraphLearning's amle on a lattice", runs)
+
+
+if __name__ == "__main__":
+    main()
