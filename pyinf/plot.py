@@ -98,7 +98,8 @@ def mesh(mesh: Mesh, *, ax: "Axes | None" = None) -> "Axes":
     points = mesh.points
     if points.shape[1] == 3:
         space, layout = space_axes(ax), mesh._layout
-        style = {"color": "0.85", "edgecolor": "0.3", "linewidth": 0.3}
+        # Facets face either way, so shading would chequer them.
+        style = {"color": "0.85", "edgecolor": "0.3", "linewidth": 0.3, "shade": False}
         space.plot_trisurf(*layout.points.T, triangles=layout.facets, **style)
         return _label_axes(space, 3)
     ax = plane_axes(ax)

@@ -115,7 +115,8 @@ def _evaluate(scheme: Scheme, data: Data, name: str, nodes: Indices) -> Floats:
             raise
         values = as_floats(result, f"the result of {name}")
         if values.shape == nodes.shape:
-            return values.take((np.cumsum(chosen) - 1)[nodes])
+            places: Indices = (np.cumsum(chosen) - 1)[nodes]
+            return values[places]
         if values.ndim:
             raise ValueError(
                 f"{name} returned shape {values.shape} for coordinates of shape {nodes.shape}; "

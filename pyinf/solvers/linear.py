@@ -83,8 +83,8 @@ class Jacobian:
         columns, values = entries["f0"], entries["f1"].astype(np.float64)
         among_free = columns < rows
         places = np.nonzero(among_free)[0], columns[among_free]
-        matrix = diags_array(values.sum(axis=1) + shift, format="csc")
-        matrix -= csc_array((values[among_free], places), shape=(rows, rows))
+        couplings = csc_array((values[among_free], places), shape=(rows, rows))
+        matrix = diags_array(values.sum(axis=1) + shift, format="csc") - couplings
         try:
             # An M-matrix needs no pivoting. The bound on fill is a bound on time.
             step = spilu(matrix, drop_tol=0, fill_factor=20, diag_pivot_thresh=0).solve(rhs)
