@@ -130,13 +130,18 @@ def error_sources(levels: range) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--full", action="store_true", help="refine to h = 2^-9, as the paper does")
-    levels = range(5, 10) if parser.parse_args().full else range(5, 8)
+    parser.add_argument(
+        "--sensitivity", action="store_true", help="instead, vary what the paper leaves open"
+    )
+    options = parser.parse_args()
+    levels = range(5, 10) if options.full else range(5, 8)
+    if options.sensitivity:
+        sensitivity(levels)
+        return
     started = perf_counter()
     rates(levels)
     error_maps(2.0 ** -min(levels[-1], 8))
     error_sources(levels)
-    if len(levels) > 3:
-        sensitivity(levels)
     print(f"\nsaved paper_rates.png and paper_errors.png, after {perf_counter() - started:.0f} s")
 
 
