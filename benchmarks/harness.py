@@ -21,6 +21,12 @@ def timed(work: Callable[[], Result], repeats: int = 5) -> tuple[Result, float]:
     return result, least
 
 
+def timed_in_turn(*works: Callable[[], Result], repeats: int = 7) -> list[tuple[Result, float]]:
+    """The same for several, taking turns so that a drift in the machine's speed meets them all."""
+    rounds = [[timed(work, repeats=1) for work in works] for _ in range(repeats)]
+    return [min(runs, key=lambda run: run[1]) for runs in zip(*rounds, strict=True)]
+
+
 def require_agreement(what: str, ours: ArrayLike, theirs: ArrayLike, bound: float) -> None:
     distance = np.abs(np.subtract(ours, theirs)).max()
     if not distance <= bound:

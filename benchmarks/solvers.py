@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from harness import report, require_agreement, timed
+from harness import report, require_agreement, timed, timed_in_turn
 from scipy.sparse import csr_array
 
 import pyinf
@@ -38,8 +38,9 @@ def main() -> None:
     solve = partial(pyinf.solve, problem, initial=0, tol=1e-8)
     print(problem.scheme, end="\n\n")
 
-    one, one_seconds = timed(lambda: solve(threads=1))
-    two, two_seconds = timed(lambda: solve(threads=2))
+    (one, one_seconds), (two, two_seconds) = timed_in_turn(
+        partial(solve, threads=1), partial(solve, threads=2)
+    )
     require_agreement("one thread and two", one.u, two.u, 0)
     print(f"one thread {one_seconds:.2f} s, two {two_seconds:.2f} s, {one.iterations} steps")
     report("speed-up on two threads", one_seconds / two_seconds, at_least=1.2)

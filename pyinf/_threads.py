@@ -27,7 +27,7 @@ class Team:
         if threads is None:
             threads = min(_usable_cores(), _MOST_BY_DEFAULT)
         self.size = as_count(threads, "threads")
-        self._pool = ThreadPoolExecutor(self.size, thread_name_prefix="pyinf")
+        self._pool = ThreadPoolExecutor(max(self.size - 1, 1), thread_name_prefix="pyinf")
 
     def __enter__(self) -> Self:
         return self
@@ -38,7 +38,13 @@ class Team:
     def map(self, work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> list[_Result]:
         if self.size == 1 or len(tasks) < 2:
             return [work(task) for task in tasks]
-        return list(self._pool.map(work, tasks))
+        # Waking a thread is slow, so the caller works too, from the other end of the queue.
+        queued = [self._pool.submit(work, task) for task in tasks[:-1]]
+        own = [work(tasks[-1])]
+        while queued and queued[-1].cancel():
+            queued.pop()
+            own.append(work(tasks[len(queued)]))
+        return [future.result() for future in queued] + own[::-1]
 
 
 def slices(start: int, stop: int, step: int) -> list[slice]:

@@ -1,6 +1,7 @@
 import multiprocessing
 import pickle
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pyinf
 from pyinf import gallery
+from pyinf._threads import Team
 from pyinf.solvers import linear, newton
 
 CASE = gallery.aronsson()
@@ -207,3 +209,18 @@ def test_ctrl_c_stops_a_solve_and_its_threads(run_python, method):
             print("interrupted", threading.active_count())
     """)
     assert output == "interrupted 1\n"
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+@pytest.mark.parametrize("count", [0, 1, 2, 200])
+def test_a_team_does_each_task_once_and_keeps_their_order(threads, count):
+    done = []
+
+    def square(task):
+        done.append(task)
+        time.sleep(1e-4)
+        return task**2
+
+    with Team(threads) as team:
+        assert team.map(square, range(count)) == [task**2 for task in range(count)]
+    assert sorted(done) == list(range(count))
