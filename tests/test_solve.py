@@ -86,12 +86,8 @@ def test_newton_hands_over_to_howard(monkeypatch):
     assert np.abs(problem.residual(solution.u)).max() <= 1e-8
 
 
-@pytest.mark.parametrize("wings", [False, True])
 @pytest.mark.parametrize("name", zoo.NAMES)
-def test_the_krylov_solve_matches_sparse_lu(name, wings, monkeypatch):
-    if wings:
-        monkeypatch.setattr(linear, "_FEWEST_ROWS_FOR_WINGS", 0)
-        monkeypatch.setattr(linear, "_LARGEST_CORE", 1)
+def test_the_krylov_solve_matches_sparse_lu(name, monkeypatch):
     iterate, compared = linear.Jacobian._iterate, []
 
     def checked(self, rhs, shift, reduction):
@@ -162,24 +158,6 @@ def answer(problem, method="auto", threads=2):
 def test_threads_change_no_bit(large, method):
     assert max(map(len, large.scheme._arms.waves)) > 1
     assert_array_equal(answer(large, method, 1), answer(large, method, 3))
-
-
-def test_the_wings_of_a_large_system_do_not_read_each_other(large, monkeypatch):
-    split, shares = linear.Jacobian._wings_and_core, []
-
-    def checked(self):
-        order, second_wing, core = split(self)
-        assert_array_equal(np.sort(order), np.arange(len(order)))
-        columns = np.asarray(self._operator.jacobian)["f0"].reshape(len(order), -1)
-        low, high = order[:second_wing], order[second_wing:core]
-        assert not np.isin(columns[low], high).any()
-        assert not np.isin(columns[high], low).any()
-        shares.append(core / len(order))
-        return order, second_wing, core
-
-    monkeypatch.setattr(linear.Jacobian, "_wings_and_core", checked)
-    answer(large)
-    assert max(shares) > 0.5
 
 
 def test_solves_from_several_threads_at_once(large):

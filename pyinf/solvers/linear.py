@@ -5,7 +5,7 @@ from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import spilu
 
 from pyinf._arrays import Floats, Indices
-from pyinf._kernels.krylov import LinearSystem, crossing_rows
+from pyinf._kernels.krylov import LinearSystem
 from pyinf._threads import slices
 from pyinf.schemes.operator import Operator
 
@@ -15,9 +15,6 @@ _RELAXATION = {1: 0.9, 2: 0.9999, 3: 0.98, 4: 0.97}
 _FEWEST_ITERATIONS, _MOST_ITERATIONS = 30, 1000
 _MOST_ENTRIES_TO_FACTOR = 400_000
 _ROWS_PER_TASK = 2**15
-# On fewer rows, waking a thread costs more than it saves.
-_FEWEST_ROWS_FOR_WINGS = 40_000
-_LARGEST_CORE = 0.2
 
 
 class Jacobian:
@@ -26,14 +23,13 @@ class Jacobian:
     def __init__(self, operator: Operator) -> None:
         self._operator = operator
         self._rows, width = operator.arms.rows, operator.arms.nodes.shape[1]
-        self._system = LinearSystem(self._rows, width, operator.team)
-        self._by_value = np.empty(0, dtype=np.int64)
+        self._system = LinearSystem(self._rows, width)
         self._relaxation = _RELAXATION[width]
         self._iterations = _FEWEST_ITERATIONS
         self._prefers_factors = False
 
     def reorder(self, u: Floats) -> None:
-        self._by_value = _order_by_value(u[: self._rows])
+        self._system.reorder(_order_by_value(u[: self._rows]))
 
     def solve(self, rhs: Floats, shift: float, reduction: float) -> tuple[Floats, float]:
         """A step, and the factor by which it reduces the linear residual."""
@@ -47,7 +43,6 @@ class Jacobian:
 
     def _iterate(self, rhs: Floats, shift: float, reduction: float) -> tuple[Floats, float]:
         entries = self._operator.jacobian
-        self._system.reorder(*self._wings_and_core())
         self._operator.team.map(
             lambda part: self._system.assemble(entries, part.start, part.stop),
             slices(0, self._rows, _ROWS_PER_TASK),
@@ -59,23 +54,6 @@ class Jacobian:
         if achieved > reduction:
             self._iterations = min(3 * self._iterations // 2, _MOST_ITERATIONS)
         return step, achieved
-
-    def _wings_and_core(self) -> tuple[Indices, int, int]:
-        """The low rows rising, the high rows falling, and then those that link the two.
-
-        Also where the second and third parts begin. The threads play no part in the choice.
-        """
-        order, half = self._by_value, self._rows // 2
-        if self._rows < _FEWEST_ROWS_FOR_WINGS:
-            return order, 0, 0
-        side = np.zeros(self._rows, dtype=np.uint8)
-        side[order[half:]] = 1
-        in_core = crossing_rows(self._operator.jacobian, side)[order]
-        core = order[in_core]
-        if len(core) > _LARGEST_CORE * self._rows:
-            return order, 0, 0
-        low, high = order[:half][~in_core[:half]], order[half:][~in_core[half:]]
-        return np.concatenate([low, high[::-1], core]), len(low), len(low) + len(high)
 
     def _factor(self, rhs: Floats, shift: float) -> tuple[Floats, float]:
         """Sparse LU. Long chains and very unequal arms defeat BiCGStab, but fill little."""
