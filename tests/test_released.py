@@ -1,10 +1,11 @@
-"""What a release promised. tests/released holds its signatures and files, named by its commit.
+"""What a release promised. tests/released holds its signatures, files and pickles, by commit.
 
 To record a release, run this file as a script with that release installed, and name the commit.
 """
 
 import inspect
 import json
+import lzma
 import pickle
 import sys
 from operator import attrgetter
@@ -38,6 +39,23 @@ def instances():
         pyinf.compare_solvers(solution.problem),
         pyinf.convergence_study(case, [0.5, 0.25], progress=False),
     ]
+
+
+def sample_pickles():
+    """With the objects that hold inner ones of other kinds."""
+    mesh = pyinf.Mesh(*tagged_square(), tags={"well": [12, 6]})
+    walled = pyinf.solve(pyinf.Problem(pyinf.TwoScale(mesh, fixed="well"), {"well": [0, 1]}, 1))
+    cloud = pyinf.solve(pyinf.Problem(pyinf.Meshless([0, 1, 2, 4], [0, 3]), [0, 0, 0, 8]))
+    return {
+        "instances": instances(),
+        "solutions": [walled, pyinf.sharpen(walled), cloud],
+        "cases": pyinf.gallery.cases(),
+    }
+
+
+def tagged_square():
+    mesh = pyinf.grid_mesh((0, 0), (1, 1), h=0.25)
+    return mesh.points, mesh.cells
 
 
 def describe(value):
@@ -76,6 +94,21 @@ def test_every_kind_of_object_pickles():
         assert repr(pickle.loads(pickle.dumps(item))).split(" at 0x")[0] in repr(item)
 
 
+@pytest.mark.parametrize("file", [*FOLDER.glob("*.pickle.xz")], ids=lambda file: file.name)
+def test_released_pickles_load_and_work(file):
+    stored = pickle.loads(lzma.decompress(file.read_bytes()))
+    assert [type(item) for item in stored["instances"]] == [type(item) for item in instances()]
+    for solution in stored["solutions"]:
+        points = solution.problem.scheme.points
+        assert_allclose(solution(points), solution.u, atol=1e-9)
+        assert_allclose(pyinf.solve(solution.problem).u, solution.u, atol=1e-2)
+    walled = stored["solutions"][0]
+    assert_array_equal(walled.problem.scheme.mesh.tags["well"], [12, 6])
+    assert pyinf.sharpen(walled).converged
+    for case in stored["cases"]:
+        assert case.error(pyinf.solve(case.problem(0.2))) < 0.2
+
+
 @pytest.mark.parametrize("release", RELEASES)
 def test_released_files_open_and_are_still_written_so(release, tmp_path):
     solution = sample_solution()
@@ -83,7 +116,8 @@ def test_released_files_open_and_are_still_written_so(release, tmp_path):
         pyinf.write_solution(tmp_path / f"new{suffix}", solution)
     mesh = pyinf.read_mesh(FOLDER / f"{release}.vtu")
     assert_array_equal(mesh.points, solution.problem.scheme.mesh.points)
-    assert_array_equal(mesh.cells, solution.problem.scheme.mesh.cells)
+    # From version 2, a .vtu file turns all cells one way.
+    assert_array_equal(np.sort(mesh.cells), np.sort(solution.problem.scheme.mesh.cells))
     for read, suffix in (np.load, ".npz"), (lambda path: meshio.read(path).point_data, ".vtu"):
         old, new = (dict(read(f"{stem}{suffix}")) for stem in (FOLDER / release, tmp_path / "new"))
         assert old["contact"].any()
@@ -95,5 +129,6 @@ def test_released_files_open_and_are_still_written_so(release, tmp_path):
 if __name__ == "__main__":
     lines = [f"{json.dumps(name)}: {json.dumps(entry)}" for name, entry in interface().items()]
     (FOLDER / f"{sys.argv[1]}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    (FOLDER / f"{sys.argv[1]}.pickle.xz").write_bytes(lzma.compress(pickle.dumps(sample_pickles())))
     for suffix in ".npz", ".vtu":
         pyinf.write_solution(FOLDER / f"{sys.argv[1]}{suffix}", sample_solution())
