@@ -46,6 +46,17 @@ extensions = [
 ]
 Path(build).mkdir(parents=True, exist_ok=True)
 
+# These are built a second time for AVX2, and pyinf._kernels chooses as it is imported.
+VECTORISED = ["fitting"]
+if sysconfig.get_platform().endswith(("x86_64", "amd64")):
+    avx2 = "/arch:AVX2" if sys.platform == "win32" else "-mavx2"
+    for source in (source for source in sources if source.stem in VECTORISED):
+        twin = Path(build, f"{source.stem}_avx2.pyx")
+        if not twin.exists() or twin.read_bytes() != source.read_bytes():
+            twin.write_bytes(source.read_bytes())
+        name = f"pyinf._kernels.{twin.stem}"
+        extensions.append(Extension(name, [twin.as_posix()], extra_compile_args=[*FLAGS, avx2]))
+
 # `triangle` has these wheels, and no source release. meshpy wraps the same program everywhere.
 WITH_TRIANGLE = (
     "python_version < '3.14' and platform_python_implementation == 'CPython' and ("

@@ -1,4 +1,4 @@
-"""The true error of `solve_adaptive` at 100,000 random points, against its estimate."""
+"""The true error of `solve_adaptive`, at its nodes and 100,000 random points, against its estimate."""
 
 import sys
 from collections import defaultdict
@@ -7,46 +7,49 @@ from itertools import product
 
 import numpy as np
 from families import seeded_case
-from harness import report
+from harness import report, true_error
 
 import pyinf
 
 # The method's constants were chosen on seeds below 100.
 FIRST_SEED, ERRORS = 1000, (1e-3, 1e-4)
+LOOSER_IN_3D, MAX_NODES = 10, 500_000
 # Its arcs are walls, so on a polygon its solution is another.
 INEXACT = "quarter_annulus"
 
 
-def true_error(case: pyinf.gallery.Case, solution: pyinf.Solution) -> float:
-    nodes = solution.problem.scheme.points
-    points = np.random.default_rng(0).uniform(nodes.min(axis=0), nodes.max(axis=0), (200_000, 2))
-    errors = np.abs(solution(points) - case.exact(*points.T))
-    return errors[~np.isnan(errors)][:100_000].max()
-
-
-def measure(which: int | pyinf.gallery.Case, error: float) -> tuple[str, float, float]:
+def measure(which: int | pyinf.gallery.Case, error: float) -> tuple[str, bool, float, float]:
     case = seeded_case(which) if isinstance(which, int) else which
     data = case.domain(h=2**-4), case.g, case.f, case.obstacle
-    solution = pyinf.solve_adaptive(*data, error=error, fixed=case.fixed, norm=case.norm, threads=1)
-    true = true_error(case, solution)
+    error *= LOOSER_IN_3D if case.name == "in_3d" else 1
+    options = {"fixed": case.fixed, "norm": case.norm, "max_nodes": MAX_NODES, "threads": 1}
+    try:
+        solution = pyinf.solve_adaptive(*data, error=error, **options)
+    except pyinf.ConvergenceError as stop:
+        solution = stop.solution
+    true = true_error(solution, case.exact)
     family = case.name if isinstance(which, int) else "gallery"
-    return family, true / error, true / solution.error_estimate
+    return family, solution.converged, true / error, true / solution.error_estimate
 
 
-def main(count: int = 60) -> None:
+def main(count: int = 100, first_seed: int = FIRST_SEED) -> None:
     gallery = [case for case in pyinf.gallery.cases() if case.name != INEXACT]
-    jobs = product([*gallery, *range(FIRST_SEED, FIRST_SEED + count)], ERRORS)
-    families = defaultdict(list)
+    jobs = product([*gallery, *range(first_seed, first_seed + count)], ERRORS)
+    families, stops = defaultdict(list), defaultdict(int)
     with ProcessPoolExecutor() as pool:
-        for family, *ratios in pool.map(measure, *zip(*jobs, strict=True)):
-            families[family].append(ratios)
-    print("family    solves  true / estimate: least, median, greatest  greatest true / error")
+        for family, converged, *ratios in pool.map(measure, *zip(*jobs, strict=True)):
+            families[family] += [ratios] * converged
+            stops[family] += not converged
+    print("family   returned stopped  true / estimate: least, median, greatest  worst true / error")
     for family, rows in families.items():
         of_error, of_estimate = np.transpose(rows)
         spread = ", ".join(f"{ratio:.2f}" for ratio in np.percentile(of_estimate, [0, 50, 100]))
-        print(f"{family:10}{len(rows):6}{spread:>42}{of_error.max():23.2f}")
-    worst = max(row[0] for rows in families.values() for row in rows)
-    report("the greatest true error over the error sought", worst, at_most=2)
+        print(f"{family:10}{len(rows):7}{stops[family]:8}{spread:>42}{of_error.max():20.2f}")
+    ratios = np.array([row[0] for rows in families.values() for row in rows])
+    report(
+        "the percentage that is within the error sought", 100 * (ratios <= 1).mean(), at_least=97
+    )
+    report("the greatest true error over the error sought", ratios.max(), at_most=2)
 
 
 if __name__ == "__main__":

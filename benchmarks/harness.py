@@ -1,13 +1,19 @@
 """Timing, checking and reporting, shared by the benchmarks."""
 
 import math
+import re
 import tracemalloc
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
 from time import perf_counter
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+import pyinf
 
 Result = TypeVar("Result")
 
@@ -36,6 +42,28 @@ def peak_bytes(work: Callable[[], object]) -> int:
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+def in_fresh_process(work: Callable[[], Result]) -> tuple[Result, float, float]:
+    """The result of some work that pickles, its time, and its process's peak memory in bytes."""
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        return pool.submit(_measured, work).result()
+
+
+def _measured(work: Callable[[], Result]) -> tuple[Result, float, float]:
+    result, seconds = timed(work, repeats=1)
+    # Not getrusage, whose peak a child inherits.
+    peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
+    return result, seconds, 1024.0 * int(peak[1])
+
+
+def true_error(solution: pyinf.Solution, exact: Callable[..., np.ndarray]) -> float:
+    """The largest, at the nodes and at those of 100,000 random points that are in the mesh."""
+    nodes = solution.problem.scheme.points
+    box = nodes.min(axis=0), nodes.max(axis=0)
+    points = np.random.default_rng(0).uniform(*box, (100_000, nodes.shape[1]))
+    between = np.nanmax(np.abs(solution(points) - exact(*points.T)))
+    return max(between, np.abs(solution.u - exact(*nodes.T)).max())
 
 
 def require_agreement(what: str, ours: ArrayLike, theirs: ArrayLike, bound: float) -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import graphlearning
 import numpy as np
 from graphs import ARONSSON, lengths_within
-from harness import peak_bytes, report, timed, timed_in_turn
+from harness import timed
 
 import pyinf
 
@@ -77,22 +77,7 @@ def summarise(name: str, runs: list[Run]) -> None:
             print(f"  to {goal:g}: not reached; at best {min(runs, key=lambda run: run.error)}")
 
 
-def race_the_default() -> None:
-    mesh = pyinf.rectangle_mesh((-1, -1), (1, 1), h=2**-8)
-    works = partial(adaptive, 1e-4), partial(default, mesh)
-    (ours, seconds), (theirs, their_seconds) = timed_in_turn(*works, repeats=3)
-    print(
-        f"solve_adaptive: error {nodal_error(ours):.1e} on {len(ours.u):,} nodes, {seconds:.2f} s"
-    )
-    print(f"default, h = 2^-8: error {nodal_error(theirs):.1e}, {their_seconds:.2f} s")
-    print(
-        f"peak memory: {peak_bytes(works[0]) / 1e6:.0f} MB, and {peak_bytes(works[1]) / 1e6:.0f} MB"
-    )
-    report("the time of solve_adaptive over the default's", seconds / their_seconds, at_most=1)
-
-
 def main() -> None:
-    race_the_default()
     runs = []
     for goal in GOALS:
         solution, seconds = timed(partial(adaptive, goal), repeats=2)

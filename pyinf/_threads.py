@@ -2,10 +2,11 @@
 
 import math
 import os
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from pyinf._arrays import as_count
 from pyinf._cgroups import cpu_quotas
@@ -15,6 +16,7 @@ _MOST_BY_DEFAULT = 8
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
+_Other = TypeVar("_Other")
 
 
 def _default_threads() -> int:
@@ -46,13 +48,42 @@ class Team:
     def map(self, work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> list[_Result]:
         if self.size == 1 or len(tasks) < 2:
             return [work(task) for task in tasks]
+        waiting, results = deque(enumerate(tasks)), {}
+
+        def take_turns(take: Callable[[], tuple[int, _Task]]) -> None:
+            try:
+                while (entry := _next_or_none(take)) is not None:
+                    results[entry[0]] = work(entry[1])
+            finally:
+                waiting.clear()  # After an error or Ctrl-C, the others stop too.
+
         # Waking a thread is slow, so the caller works too, from the other end of the queue.
-        queued = [self._pool.submit(work, task) for task in tasks[:-1]]
-        own = [work(tasks[-1])]
-        while queued and queued[-1].cancel():
-            queued.pop()
-            own.append(work(tasks[len(queued)]))
-        return [future.result() for future in queued] + own[::-1]
+        count = min(self.size, len(tasks)) - 1
+        helpers = [self._pool.submit(take_turns, waiting.popleft) for _ in range(count)]
+        take_turns(waiting.pop)
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+        return [results[index] for index in range(len(tasks))]
+
+    def both(
+        self, first: Callable[[], _Result], second: Callable[[], _Other]
+    ) -> tuple[_Result, _Other]:
+        """Two different jobs at once. Either may use the team too."""
+        jobs: list[Callable[[], Any]] = [first, second]
+        one, other = self.map(lambda job: job(), jobs)
+        return one, other
+
+
+def _next_or_none(take: Callable[[], _Task]) -> _Task | None:
+    try:
+        return take()
+    except IndexError:
+        return None
+
+
+# It never starts a thread, so it needs no `with`.
+ALONE = Team(1)
 
 
 def slices(start: int, stop: int, step: int) -> list[slice]:

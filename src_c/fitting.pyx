@@ -1,10 +1,11 @@
 """Derivatives at nodes, from cubics fitted to their neighbours, and the interpolant they give."""
 
 cimport cython
-from libc.math cimport fabs, sqrt
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.math cimport fabs
+from libc.stdint cimport int32_t, int64_t
 
-from jets cimport cubic_excess, hessian_at, place_at, steps_to, taylor_terms
+from jets cimport blended_gradient, cubic_excess, jet_size, place_at, taylor_terms
+from lanes cimport LANES, Lanes, column, get, put, zeros
 from width cimport CellWidth, Four, Three, Two
 
 import numpy as np
@@ -12,88 +13,20 @@ import numpy as np
 cdef enum:
     MOST_TERMS = 19
     MOST_FACTORS = 190
-    # A fan's hub would give each of its neighbours all the others.
-    LARGEST_STENCIL = 200
 
 # Added to the normal equations' diagonal, in proportion to it, by the degree of each term.
 cdef double[4] DAMPING = [0, 1e-14, 1e-9, 1e-5]
 
 
-def neighbour_lists(const int32_t[:, ::1] cells, incidence):
-    """Sparse rows of the nodes that share an edge with each."""
-    cdef const int64_t[::1] first = incidence.start
-    cdef const int32_t[::1] around = incidence.around
-    cdef Py_ssize_t count = first.shape[0] - 1, size = 0, node, slot, j, other
-    cdef int32_t[::1] seen_from = np.full(count, -1, dtype=np.int32)
-    cdef int64_t[::1] start = np.zeros(count + 1, dtype=np.int64)
-    # Only the pages that are written take memory.
-    cdef int32_t[::1] targets = np.empty(around.shape[0] * (cells.shape[1] - 1), dtype=np.int32)
-    with nogil:
-        for node in range(count):
-            seen_from[node] = node
-            for slot in range(first[node], first[node + 1]):
-                for j in range(cells.shape[1]):
-                    other = cells[around[slot], j]
-                    if seen_from[other] != node:
-                        seen_from[other], targets[size] = node, other
-                        size += 1
-            start[node + 1] = size
-    return np.asarray(start), np.asarray(targets)[:size].copy()
-
-
-def stencil_lists(
-    const int64_t[::1] first, const int32_t[::1] neighbours, const uint8_t[::1] one_sided,
-    Py_ssize_t enough,
-):
-    """Sparse rows of two rings of neighbours; more where they are `one_sided` or not `enough`."""
-    cdef Py_ssize_t count = first.shape[0] - 1, size = 0, node, ring, inner, outer, k, slot, centre
-    cdef int32_t[::1] seen_from = np.full(count, -1, dtype=np.int32)
-    cdef int64_t[::1] start = np.zeros(count + 1, dtype=np.int64)
-    cdef int32_t[::1] members = np.empty(2 * enough * count + LARGEST_STENCIL, dtype=np.int32)
-    with nogil:
-        for node in range(count):
-            if size + LARGEST_STENCIL > members.shape[0]:
-                with gil:
-                    members = np.resize(members, 2 * members.shape[0])
-            seen_from[node], inner, ring = node, size - 1, 0
-            while inner < size and (ring < 2 + one_sided[node] or size - start[node] < enough):
-                outer = size
-                for k in range(inner, outer):
-                    centre = members[k] if ring else node
-                    for slot in range(first[centre], first[centre + 1]):
-                        if size - start[node] == LARGEST_STENCIL:
-                            break
-                        if seen_from[neighbours[slot]] != node:
-                            seen_from[neighbours[slot]], members[size] = node, neighbours[slot]
-                            size += 1
-                inner, ring = outer, ring + 1
-            start[node + 1] = size
-    return np.asarray(start), np.asarray(members)[:size].copy()
-
-
-def smoothed_edges(
-    const double[:, ::1] points, const int64_t[::1] start, const int32_t[::1] neighbours
-):
-    """Each node's mean edge, averaged twice over its neighbours."""
-    cdef double[:, ::1] sizes = np.zeros((3, points.shape[0]))
-    cdef Py_ssize_t node, slot, axis, level
-    cdef double square, total
-    with nogil:
-        for node in range(points.shape[0]):
-            total = 0
-            for slot in range(start[node], start[node + 1]):
-                square = 0
-                for axis in range(points.shape[1]):
-                    square += (points[neighbours[slot], axis] - points[node, axis]) ** 2
-                total += sqrt(square)
-            sizes[0, node] = total / max(start[node + 1] - start[node], 1)
-        for level in range(2):
-            for node in range(points.shape[0]):
-                total = sizes[level, node]
-                for slot in range(start[node], start[node + 1]):
-                    total += sizes[level, neighbours[slot]]
-                sizes[level + 1, node] = total / (start[node + 1] - start[node] + 1)
-    return np.array(sizes[2])
+cdef struct Group:
+    # The nodes that are fitted at once, one in each lane. The last may repeat.
+    Py_ssize_t nodes[4]
+    const int32_t* members[4]
+    Py_ssize_t sizes[4]
+    Py_ssize_t longest
+    const double* jets
+    Lanes unit, value
+    Lanes place[3]
 
 
 @cython.final
@@ -116,28 +49,34 @@ cdef class Fitter:
         self.jets, self.roughness = jets, roughness
         self.keeps_factors = keeps_factors
         if keeps_factors:
-            self.factors = np.zeros((len(jets), term_count(dim) * (term_count(dim) + 1) // 2))
+            terms = term_count(dim)
+            self.factors = np.empty((len(jets) // LANES + 1, LANES * terms * (terms + 1) // 2))
 
-    def fit(self, const int64_t[::1] nodes):
-        cdef Py_ssize_t i
+    def fit(self, const int64_t[::1] nodes, bint has_factors):
+        """Where factors are kept, the nodes must be consecutive, from a multiple of four."""
+        cdef Py_ssize_t group, i
         with nogil:
-            for i in range(nodes.shape[0]):
+            for group in range((nodes.shape[0] + LANES - 1) // LANES):
+                i = group * LANES
                 if self.dim == 1:
-                    fit(<Two*>NULL, self, nodes[i])
+                    fit(<Two*>NULL, self, &nodes[i], nodes.shape[0] - i, has_factors)
                 elif self.dim == 2:
-                    fit(<Three*>NULL, self, nodes[i])
+                    fit(<Three*>NULL, self, &nodes[i], nodes.shape[0] - i, has_factors)
                 else:
-                    fit(<Four*>NULL, self, nodes[i])
+                    fit(<Four*>NULL, self, &nodes[i], nodes.shape[0] - i, has_factors)
 
-    def misfits(self, const int64_t[::1] start, const int32_t[::1] neighbours):
-        """How far each node's quadratic Taylor polynomial misses a neighbour, at worst."""
-        cdef double[::1] worst = np.zeros(self.jets.shape[0])
+    def misfits(
+        self, const int64_t[::1] start, const int32_t[::1] neighbours, Py_ssize_t first,
+        Py_ssize_t stop, double[::1] worst,
+    ):
+        """How far some nodes' quadratic Taylor polynomials miss a neighbour, at worst."""
         cdef int place = place_at(self.dim), axis
         cdef double step[3]
         cdef double linear, quadratic, rise
         cdef Py_ssize_t node, slot, other
         with nogil:
-            for node in range(worst.shape[0]):
+            for node in range(first, stop):
+                worst[node] = 0
                 for slot in range(start[node], start[node + 1]):
                     other = neighbours[slot]
                     for axis in range(self.dim):
@@ -145,7 +84,6 @@ cdef class Fitter:
                     taylor_terms(self.dim, &self.jets[node, 0], step, &linear, &quadratic)
                     rise = self.jets[other, 0] - self.jets[node, 0]
                     worst[node] = max(worst[node], fabs(rise - linear - quadratic / 2))
-        return np.asarray(worst)
 
     def evaluate(self, const int32_t[:, ::1] corners, const double[:, ::1] weights):
         """A row for each point, with these corners and weights: its value, then its gradient."""
@@ -168,105 +106,120 @@ cdef class Fitter:
 cdef void evaluate(
     CellWidth* tag, const double** jets, const double* weights, double* out
 ) noexcept nogil:
-    """The gradient blends g + H d / 2, which is exact for cubics too, and is continuous."""
-    cdef int dim = sizeof(CellWidth) - 1, j, a, b, entry
-    cdef double steps[12]
-    steps_to(dim, jets, weights, steps)
+    cdef int width = sizeof(CellWidth), j
     out[0] = cubic_excess(tag, jets, weights)
-    for a in range(dim):
-        out[1 + a] = 0
-    for j in range(dim + 1):
+    for j in range(width):
         out[0] += weights[j] * jets[j][0]
-        entry = hessian_at(dim)
-        for a in range(dim):
-            out[1 + a] += weights[j] * jets[j][1 + a]
-            for b in range(a, dim):
-                out[1 + a] += weights[j] * jets[j][entry] * steps[3 * j + b] / 2
-                if a != b:
-                    out[1 + b] += weights[j] * jets[j][entry] * steps[3 * j + a] / 2
-                entry += 1
+    blended_gradient(tag, jets, weights, out + 1)
 
 
 cdef inline int term_count(int dim) noexcept nogil:
     return (dim + 1) * (dim + 2) * (dim + 3) // 6 - 1
 
 
-cdef inline void monomials(int dim, const double* x, double scale, double* out) noexcept nogil:
-    """Those of degrees 1, 2 and 3, times `scale`."""
-    cdef int square = dim, cube = place_at(dim) - 1, a, b, c
+cdef inline void equation_of(
+    CellWidth* _tag, const Group* group, Py_ssize_t k, Lanes* row
+) noexcept nogil:
+    """A member's monomials of degrees 1 to 3 and then its rise, weighted by 1 / distance².
+
+    Past the end of its stencil a node reads itself, which gives zeros.
+    """
+    cdef int dim = sizeof(CellWidth) - 1, square = dim, cube = place_at(dim) - 1, lane, a, b, c
+    cdef const double* others[4]
+    cdef Lanes x[3]
+    cdef Lanes weight = zeros() + 1e-3
+    for lane in range(LANES):
+        others[lane] = group.jets + jet_size(dim) * (
+            group.members[lane][k] if k < group.sizes[lane] else group.nodes[lane]
+        )
     for a in range(dim):
-        out[a] = scale * x[a]
+        x[a] = (column(others, place_at(dim) + a) - group.place[a]) * group.unit
+        weight += x[a] * x[a]
+    weight = (zeros() + 1.0) / weight
+    for a in range(dim):
+        row[a] = weight * x[a]
         for b in range(a, dim):
-            out[square] = out[a] * x[b]
+            row[square] = row[a] * x[b]
             for c in range(b, dim):
-                out[cube] = out[square] * x[c]
+                row[cube] = row[square] * x[c]
                 cube += 1
             square += 1
+    row[term_count(dim)] = (column(others, 0) - group.value) * weight
 
 
-cdef inline void equation_of(
-    int dim, const double* jet, const double* other, double unit, double* row
-) noexcept nogil:
-    """A neighbour's monomials and then its rise, weighted by 1 / distance²."""
-    cdef int place = place_at(dim), a
-    cdef double x[3]
-    cdef double square = 1e-3
-    for a in range(dim):
-        x[a] = (other[place + a] - jet[place + a]) * unit
-        square += x[a] * x[a]
-    square = 1 / square
-    monomials(dim, x, square, row)
-    row[term_count(dim)] = (other[0] - jet[0]) * square
-
-
-cdef void factor(CellWidth* _tag, Fitter fitter, Py_ssize_t node, double* packed) noexcept nogil:
+cdef void factor(CellWidth* tag, const Group* group, Lanes* packed) noexcept nogil:
     """The normal equations as L D L^T, in a lower triangle by rows, with 1 / D on its diagonal."""
-    cdef int dim = sizeof(CellWidth) - 1, terms = term_count(dim), a, b, k
-    cdef double matrix[MOST_TERMS + 1][MOST_TERMS + 1]
-    cdef double row[MOST_TERMS + 1]
-    cdef double total, unit = 1 / fitter.spacing[node]
-    cdef Py_ssize_t slot
-    for a in range(terms):
-        for b in range(terms + 1):
-            matrix[a][b] = 0
-    for slot in range(fitter.start[node], fitter.start[node + 1]):
-        equation_of(dim, &fitter.jets[node, 0], &fitter.jets[fitter.members[slot], 0], unit, row)
+    cdef int dim = sizeof(CellWidth) - 1, terms = term_count(dim), a, b, k, lane
+    cdef Lanes rows[4][MOST_TERMS + 1]
+    cdef Lanes* line
+    cdef Lanes total, pivot
+    cdef Py_ssize_t batch
+    for a in range(terms * (terms + 1) // 2):
+        packed[a] = zeros()
+    # Four members at a time, to read and write the matrix less often.
+    for batch in range((group.longest + 3) // 4):
+        for k in range(4):
+            equation_of(tag, group, 4 * batch + k, rows[k])
         for a in range(terms):
-            # Whole pairs, for vector instructions.
-            for b in range((a | 1) + 1):
-                matrix[a][b] += row[a] * row[b]
+            for b in range(a + 1):
+                packed[a * (a + 1) // 2 + b] += (
+                    rows[0][a] * rows[0][b] + rows[1][a] * rows[1][b]
+                ) + (rows[2][a] * rows[2][b] + rows[3][a] * rows[3][b])
     for a in range(terms):
-        k = 1 + (a >= dim) + (a >= place_at(dim) - 1)
-        matrix[a][a] += DAMPING[k] * (matrix[a][a] + 1e-4)
+        line, k = packed + a * (a + 1) // 2, 1 + (a >= dim) + (a >= place_at(dim) - 1)
+        pivot = line[a] + DAMPING[k] * (line[a] + 1e-4)
         for b in range(a):
-            total = matrix[a][b]
+            total = line[b]
             for k in range(b):
-                total -= row[k] * matrix[b][k]
-            row[b] = total
-            matrix[a][b] = total * matrix[b][b]
-            matrix[a][a] -= total * matrix[a][b]
-        matrix[a][a] = 1 / matrix[a][a] if matrix[a][a] > 0 else 0
-        for b in range(a + 1):
-            packed[a * (a + 1) // 2 + b] = matrix[a][b]
+                total -= rows[0][k] * packed[b * (b + 1) // 2 + k]
+            rows[0][b] = total
+            line[b] = total * packed[b * (b + 3) // 2]
+            pivot -= total * line[b]
+        line[a] = (zeros() + 1.0) / pivot
+        for lane in range(LANES):
+            if not get(pivot, lane) > 0:
+                put(&line[a], lane, 0)
 
 
-cdef void fit(CellWidth* tag, Fitter fitter, Py_ssize_t node) noexcept nogil:
-    cdef int dim = sizeof(CellWidth) - 1, terms = term_count(dim), a, b, k
-    cdef double scratch[MOST_FACTORS]
-    cdef double row[MOST_TERMS + 1]
-    cdef double sums[MOST_TERMS + 1]
-    cdef double* jet = &fitter.jets[node, 0]
-    cdef double* packed = &fitter.factors[node, 0] if fitter.keeps_factors else &scratch[0]
-    cdef double bending = 0, unit = 1 / fitter.spacing[node]
-    cdef Py_ssize_t slot
-    if fitter.start[node] == fitter.start[node + 1]:
-        return
-    if not fitter.keeps_factors or packed[0] == 0:
-        factor(tag, fitter, node, packed)
+cdef inline void gather(
+    int dim, Fitter fitter, const int64_t* nodes, Py_ssize_t count, Group* group
+) noexcept nogil:
+    cdef Py_ssize_t node
+    cdef int lane, a
+    group.longest, group.jets = 0, &fitter.jets[0, 0]
+    for lane in range(LANES):
+        node = group.nodes[lane] = nodes[min(lane, count - 1)]
+        group.members[lane] = &fitter.members[0] + fitter.start[node]
+        group.sizes[lane] = fitter.start[node + 1] - fitter.start[node]
+        group.longest = max(group.longest, group.sizes[lane])
+        put(&group.unit, lane, 1 / fitter.spacing[node] if fitter.spacing[node] else 0)
+        put(&group.value, lane, fitter.jets[node, 0])
+        for a in range(dim):
+            put(&group.place[a], lane, fitter.jets[node, place_at(dim) + a])
+
+
+cdef void fit(
+    CellWidth* tag, Fitter fitter, const int64_t* nodes, Py_ssize_t count, bint has_factors
+) noexcept nogil:
+    cdef int dim = sizeof(CellWidth) - 1, terms = term_count(dim), a, b, k, lane
+    cdef Lanes scratch[MOST_FACTORS]
+    cdef Lanes row[MOST_TERMS + 1]
+    cdef Lanes sums[MOST_TERMS + 1]
+    cdef Lanes* packed = &scratch[0]
+    cdef Lanes bending = zeros()
+    cdef double* jet
+    cdef double unit
+    cdef Py_ssize_t member
+    cdef Group group
+    gather(dim, fitter, nodes, count, &group)
+    if fitter.keeps_factors:
+        packed = <Lanes*>&fitter.factors[nodes[0] // LANES, 0]
+    if not has_factors:
+        factor(tag, &group, packed)
     for a in range(terms + 1):
-        sums[a] = 0
-    for slot in range(fitter.start[node], fitter.start[node + 1]):
-        equation_of(dim, jet, &fitter.jets[fitter.members[slot], 0], unit, row)
+        sums[a] = zeros()
+    for member in range(group.longest):
+        equation_of(tag, &group, member, row)
         for a in range(terms + 1):
             sums[a] += row[a] * row[terms]
     # Elimination leaves the squared residual in the last sum, degree by degree.
@@ -277,13 +230,16 @@ cdef void fit(CellWidth* tag, Fitter fitter, Py_ssize_t node) noexcept nogil:
             sums[a] -= packed[a * (a + 1) // 2 + b] * sums[b]
         row[a] = sums[a] * packed[a * (a + 3) // 2]
         sums[terms] -= sums[a] * row[a]
-    fitter.roughness[node] = max(sums[terms], 0.0) / bending if bending > 0 else 0
     for a in range(terms - 1, 0, -1):
         for b in range(a):
             row[b] -= packed[a * (a + 1) // 2 + b] * row[a]
-    k = dim
-    for a in range(dim):
-        jet[1 + a] = row[a] * unit
-        for b in range(a, dim):
-            jet[1 + k] = (2 if a == b else 1) * row[k] * unit * unit
-            k += 1
+    for lane in range(LANES):
+        jet, unit, k = &fitter.jets[group.nodes[lane], 0], get(group.unit, lane), dim
+        fitter.roughness[group.nodes[lane]] = (
+            max(get(sums[terms], lane), 0.0) / get(bending, lane) if get(bending, lane) > 0 else 0
+        )
+        for a in range(dim):
+            jet[1 + a] = get(row[a], lane) * unit
+            for b in range(a, dim):
+                jet[1 + k] = (2 if a == b else 1) * get(row[k], lane) * unit * unit
+                k += 1

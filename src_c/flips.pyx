@@ -3,6 +3,8 @@
 from libc.math cimport fabs
 from libc.stdint cimport int32_t, uint8_t
 
+import numpy as np
+
 cdef enum:
     MOST_PASSES = 20
 
@@ -31,13 +33,17 @@ def flip_edges(
     """In place. No edge between two pinned nodes is made or unmade."""
     cdef Py_ssize_t cell, other, a, b, c, d, past_ab, past_dc, flips
     cdef int corner, facing, _
+    cdef uint8_t[::1] is_doubtful = np.ones(cells.shape[0], dtype=np.uint8)
     with nogil:
         for _ in range(MOST_PASSES):
             flips = 0
             for cell in range(cells.shape[0]):
+                if not is_doubtful[cell]:
+                    continue
+                is_doubtful[cell] = False
                 for corner in range(3):
                     other = neighbours[cell, corner]
-                    if other < cell:
+                    if other < 0 or is_doubtful[other]:
                         continue
                     # The cells abc and dbc become adc and dba.
                     facing = place_of(neighbours, other, cell)
@@ -58,6 +64,7 @@ def flip_edges(
                         neighbours[past_dc, place_of(neighbours, past_dc, other)] = cell
                     cells[cell, (corner + 1) % 3] = d
                     cells[other, place_of(cells, other, c)] = a
+                    is_doubtful[cell] = is_doubtful[other] = True
                     flips += 1
             if flips == 0:
                 break

@@ -1,5 +1,5 @@
 # A dual norm that kernels can evaluate, as pyinf.schemes.directions.DualSphere.gauge gives it:
-# F*(S d) = |d| T(d). The table T is over the faces of a cube, and is empty for an ellipsoid.
+# F*(S d) = |d| T(d). Tables are over the faces of a cube, and are empty for an ellipsoid.
 
 from libc.math cimport fabs, sqrt
 
@@ -9,44 +9,76 @@ from simplex cimport dot
 cdef struct Gauge:
     double stretch[9]
     double inverse[9]
-    const double* table
-    Py_ssize_t samples  # along each side of a face
+    const double* dents     # T
+    const double* steepest  # the d along which a plane of gradient S^-1 q is steepest, by q
+    Py_ssize_t samples      # along each side of a face
 
 
 cdef inline Gauge gauge_of(tuple arrays) except *:
     cdef const double[:, ::1] stretch = arrays[0], inverse = arrays[1]
-    cdef const double[:, :, ::1] table = arrays[2]
+    cdef const double[:, :, ::1] dents = arrays[2]
+    cdef const double[:, :, :, ::1] steepest = arrays[3]
     cdef Gauge gauge
     cdef Py_ssize_t a, b
     for a in range(stretch.shape[0]):
         for b in range(stretch.shape[0]):
             gauge.stretch[3 * a + b], gauge.inverse[3 * a + b] = stretch[a, b], inverse[a, b]
-    gauge.samples = table.shape[2] if table.shape[0] else 0
-    gauge.table = &table[0, 0, 0] if gauge.samples else NULL
+    gauge.samples = dents.shape[2] if dents.shape[0] else 0
+    gauge.dents = &dents[0, 0, 0] if gauge.samples else NULL
+    gauge.steepest = &steepest[0, 0, 0, 0] if gauge.samples else NULL
     return gauge
 
 
-cdef inline double dent(int dim, const Gauge* gauge, const double* d) noexcept nogil:
-    """T(d), interpolated on the face that d points at."""
-    cdef int face = 0, axis
+cdef inline double look_up(
+    int dim, const Gauge* gauge, const double* table, int count, const double* d, double* out
+) noexcept nogil:
+    """Interpolate `count` numbers on the face that d or -d points at. Return d's part along it."""
+    cdef int face = 0, axis, k
     cdef Py_ssize_t last = gauge.samples - 1
     cdef Py_ssize_t[2] cell = [0, 0]
     cdef double[2] within = [0, 0]
-    if gauge.samples == 0:
-        return 1
     for axis in range(1, dim):
         face = axis if fabs(d[axis]) > fabs(d[face]) else face
     for axis in range(dim - 1):
         within[axis] = (d[(face + 1 + axis) % dim] / d[face] + 1) / 2 * last
         cell[axis] = <Py_ssize_t>within[axis] if 0 <= within[axis] < last else last - 1
         within[axis] -= cell[axis]
-    cdef const double* near = gauge.table + face * gauge.samples + cell[0]
-    if dim < 3:
-        return near[0] + within[0] * (near[1] - near[0])
-    near = gauge.table + (face * gauge.samples + cell[1]) * gauge.samples + cell[0]
-    cdef const double* far = near + gauge.samples
-    cdef double low = near[0] + within[0] * (near[1] - near[0])
-    return low + within[1] * (far[0] + within[0] * (far[1] - far[0]) - low)
+    cdef Py_ssize_t line = face * gauge.samples + cell[1] if dim == 3 else face
+    cdef const double* near = table + count * (line * gauge.samples + cell[0])
+    cdef const double* far = near + count * gauge.samples
+    for k in range(count):
+        out[k] = near[k] + within[0] * (near[count + k] - near[k])
+        if dim == 3:
+            out[k] += within[1] * (far[k] + within[0] * (far[count + k] - far[k]) - out[k])
+    return d[face]
+
+
+cdef inline double dent(int dim, const Gauge* gauge, const double* d) noexcept nogil:
+    cdef double value = 1
+    if gauge.samples:
+        look_up(dim, gauge, gauge.dents, 1, d, &value)
+    return value
+
+
+cdef inline bint steepest_direction(
+    int dim, const Gauge* gauge, const double* gradient, double* d
+) noexcept nogil:
+    """The unit vector d along which a plane rises fastest. False, with any d, if it is level."""
+    cdef double stretched[3]
+    cdef double side = 1
+    cdef int axis
+    for axis in range(dim):
+        d[axis] = stretched[axis] = dot(dim, gauge.stretch + 3 * axis, gradient)
+    if not dot(dim, d, d) > 0:
+        for axis in range(dim):
+            d[axis] = axis == 0
+        return False
+    if gauge.samples and look_up(dim, gauge, gauge.steepest, dim, stretched, d) < 0:
+        side = -1
+    side /= sqrt(dot(dim, d, d))
+    for axis in range(dim):
+        d[axis] *= side
+    return True
 
 
 cdef inline void offset_along(

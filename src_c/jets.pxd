@@ -57,3 +57,23 @@ cdef inline double cubic_excess(
         taylor_terms(dim, corners[j], steps + 3 * j, &linear, &quadratic)
         total += weights[j] * (4 * linear + quadratic)
     return total * (1.0 / 6)
+
+
+cdef inline void blended_gradient(
+    CellWidth* _tag, const double** corners, const double* weights, double* out
+) noexcept nogil:
+    """The blend of g + H d / 2, which is exact for cubics too, and is continuous."""
+    cdef int dim = sizeof(CellWidth) - 1, j, a, b, entry
+    cdef double steps[12]
+    steps_to(dim, corners, weights, steps)
+    for a in range(dim):
+        out[a] = 0
+    for j in range(dim + 1):
+        entry = hessian_at(dim)
+        for a in range(dim):
+            out[a] += weights[j] * corners[j][1 + a]
+            for b in range(a, dim):
+                out[a] += weights[j] * corners[j][entry] * steps[3 * j + b] / 2
+                if a != b:
+                    out[b] += weights[j] * corners[j][entry] * steps[3 * j + a] / 2
+                entry += 1

@@ -51,9 +51,9 @@ cdef class Sweeper:
     cdef const int64_t[::1] start
     cdef const int32_t[::1] nodes
     cdef const double[::1] weights, inverse_lengths, reach, source, bias, obstacle
-    cdef const double[::1] constants
+    cdef const double[::1] constants, shares
     cdef Py_ssize_t width, even_rows, even_arms, block_rows
-    cdef bint has_obstacle, is_sharp
+    cdef bint has_obstacle, is_sharp, has_shares
     cdef double[:, ::1] summaries
     cdef int32_t[::1] choices
     cdef readonly Entry[::1] jacobian
@@ -65,6 +65,8 @@ cdef class Sweeper:
         self.inverse_lengths = arms.inverse_lengths
         self.is_sharp = arms.constants is not None
         self.constants = arms.constants if self.is_sharp else arms.reach
+        self.has_shares = arms.shares is not None
+        self.shares = arms.shares if self.has_shares else arms.reach
         self.reach = arms.reach
         self.width = arms.nodes.shape[1]
         self.even_rows = arms.even_rows
@@ -111,8 +113,12 @@ cdef inline double plain_stiffness(Sweeper s, Row* row, Py_ssize_t arm) noexcept
     return 1 if row.even else row.reach * s.inverse_lengths[arm - s.even_arms]
 
 
-cdef inline double plain_slope(Row* row, double rise, double ratio) noexcept nogil:
-    return rise * ratio if row.source == 0 else rise * ratio + row.source / ratio
+cdef inline double source_of(Sweeper s, Row* row, Py_ssize_t arm) noexcept nogil:
+    return row.source * s.shares[arm] if s.has_shares else row.source
+
+
+cdef inline double plain_slope(double source, double rise, double ratio) noexcept nogil:
+    return rise * ratio if source == 0 else rise * ratio + source / ratio
 
 
 cdef inline Slope slope(
@@ -122,9 +128,10 @@ cdef inline Slope slope(
     if arm == RESTING:
         return Slope(resting_slope(row, side), 0)
     cdef double rise = tip(tag, s, u, arm) - value, ratio = plain_stiffness(s, row, arm)
-    if row.flat == side:
-        return flattened(ratio, rise, s.constants[arm], row.source)
-    return Slope(plain_slope(row, rise + s.constants[arm] if s.is_sharp else rise, ratio), ratio)
+    cdef double source = source_of(s, row, arm)
+    if row.flat == side and source * side > 0:
+        return flattened(ratio, rise, s.constants[arm], source)
+    return Slope(plain_slope(source, rise + s.constants[arm] if s.is_sharp else rise, ratio), ratio)
 
 
 cdef inline double stiffness(
@@ -171,7 +178,7 @@ cdef inline Pair steepest_sharp(
     cdef double top = -INFINITY, bottom = INFINITY, a
     for arm in range(row.first, row.stop):
         a = tip(tag, s, u, arm) - value + s.constants[arm]
-        a = plain_slope(row, a, row.reach * s.inverse_lengths[arm])
+        a = plain_slope(source_of(s, row, arm), a, row.reach * s.inverse_lengths[arm])
         high, low = arm if a > top else high, arm if a < bottom else low
         top, bottom = max(a, top), min(a, bottom)
     # Flattening only makes a slope less steep, so it matters only if the leading arm has it.
@@ -208,9 +215,8 @@ cdef inline Pair steepest(
     if s.is_sharp:
         return steepest_sharp(tag, s, u, row, value)
     for arm in range(row.first, row.stop):
-        a = plain_slope(
-            row, tip(tag, s, u, arm) - value, row.reach * s.inverse_lengths[arm - s.even_arms]
-        )
+        a = tip(tag, s, u, arm) - value
+        a = plain_slope(row.source, a, row.reach * s.inverse_lengths[arm - s.even_arms])
         high, low = arm if a > top else high, arm if a < bottom else low
         top, bottom = max(a, top), min(a, bottom)
     return Pair(high, low, top, bottom)
@@ -293,12 +299,17 @@ cdef inline void record_arm(
     s.jacobian[slot] = Entry(s.nodes[width * arm], <float>(scale * max(rest, 0.0)))
 
 
-cdef inline double secant(double plain, double rate, double opposite, Row* row) noexcept nogil:
+cdef inline double secant(
+    Sweeper s, Row* row, Py_ssize_t arm, double rate, double opposite
+) noexcept nogil:
     """A flattened slope's mean rate on its way to balance the opposite one.
 
     It is a square root, whose tangent would send Newton's method far past its goal.
     """
-    cdef double goal = max(-opposite / (2 * row.source), 1 / (MOST_SHORTENING * plain))
+    cdef double plain = plain_stiffness(s, row, arm), source = source_of(s, row, arm)
+    if source * row.flat <= 0:
+        return rate
+    cdef double goal = max(-opposite / (2 * source), 1 / (MOST_SHORTENING * plain))
     return 2 / (1 / rate + min(goal, 1 / plain))
 
 
@@ -321,9 +332,9 @@ cdef inline double linearise(
     cdef double falling = stiffness(tag, s, u, row, pair.low, row.value, -1)
     cdef double rising = stiffness(tag, s, u, row, pair.high, row.value, 1)
     if row.flat > 0 and pair.high != RESTING:
-        rising = secant(plain_stiffness(s, row, pair.high), rising, pair.bottom, row)
+        rising = secant(s, row, pair.high, rising, pair.bottom)
     elif row.flat < 0 and pair.low != RESTING:
-        falling = secant(plain_stiffness(s, row, pair.low), falling, pair.top, row)
+        falling = secant(s, row, pair.low, falling, pair.top)
     record_arm(tag, s, row, pair.low, falling, slot)
     record_arm(tag, s, row, pair.high, rising, slot + width)
     if s.choices[i] != CONTACT:

@@ -135,13 +135,15 @@ cdef class Incidence:
             facing = facing if found else j
         return facing if shared == width - 1 else -1
 
-    def neighbours(self):
-        """The cell opposite each corner, or -1; and a cell on a facet of three, or -1."""
+    def join(self, int32_t[:, ::1] across, Py_ssize_t first, Py_ssize_t stop):
+        """Pair some cells with the later ones across their facets, where `across` starts as -1.
+
+        Return a cell on a facet of three, or -1. Threads write to different places.
+        """
         cdef Py_ssize_t width = self.cells.shape[1], crowded = -1
-        cdef int32_t[:, ::1] across = np.full((self.cells.shape[0], width), -1, dtype=np.int32)
         cdef Py_ssize_t cell, corner, j, node, pivot, slot, other, facing
         with nogil:
-            for cell in range(self.cells.shape[0]):
+            for cell in range(first, stop):
                 for corner in range(width):
                     if across[cell, corner] >= 0:
                         continue
@@ -161,7 +163,7 @@ cdef class Incidence:
                                 crowded = cell
                             across[cell, corner] = other
                             across[other, facing] = cell
-        return np.asarray(across), crowded
+        return crowded
 
     def edge_lengths(self, const double[:, ::1] points):
         """The mean and the greatest length, with each edge counted once."""

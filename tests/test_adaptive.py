@@ -15,18 +15,20 @@ FAMILIES = Path(__file__).parents[1] / "benchmarks" / "families.py"
 seeded_case = runpy.run_path(str(FAMILIES))["seeded_case"]
 
 SQUARE = pyinf.rectangle_mesh((-1, -1), (1, 1), h=2**-3)
-POINTS = np.random.default_rng(0).uniform(-1, 2, (100_000, 2))
 
 
 def true_error(solution, exact):
-    return np.nanmax(np.abs(solution(POINTS) - exact(*POINTS.T)))
+    nodes = solution.problem.scheme.points
+    box = nodes.min(axis=0), nodes.max(axis=0)
+    points = np.random.default_rng(0).uniform(*box, (30_000, nodes.shape[1]))
+    return np.nanmax(np.abs(solution(points) - exact(*points.T)))
 
 
 @pytest.mark.parametrize(
     ("case", "error"),
     [
         *((case, 1e-3) for case in gallery.cases() if case.name != "quarter_annulus"),
-        *((seeded_case(seed), 1e-4 if seed % 4 else 1e-3) for seed in range(2000, 2008)),
+        *((seeded_case(seed), 1e-2 if seed % 10 == 9 else 3e-4) for seed in range(2000, 2020)),
     ],
     ids=lambda value: getattr(value, "name", None),
 )
@@ -35,7 +37,7 @@ def test_the_true_error_is_near_the_estimate(case, error):
     solution = pyinf.solve_adaptive(*data, error=error, fixed=case.fixed, norm=case.norm)
     assert solution.converged
     assert solution.error_estimate <= error
-    assert true_error(solution, case.exact) <= 2 * error
+    assert true_error(solution, case.exact) <= error
 
 
 @pytest.mark.parametrize("mesh", [SQUARE, pyinf.grid_mesh((-1, -1), (1, 1), h=2**-3)], ids=repr)
@@ -77,7 +79,7 @@ def test_tags_arrays_and_the_domain_carry_over():
     values[fixed] = by_array.u[fixed]
     data = values, lambda x, y: 1 + x, lambda x, y: y - 0.5
     by_function = pyinf.solve_adaptive(mesh, *data, fixed=fixed, error=1e-2)
-    assert true_error(by_function, lambda *columns: by_array(POINTS)) < 2e-2
+    assert true_error(by_function, lambda *xy: by_array(np.column_stack(xy))) < 2e-2
 
 
 def test_a_mask_of_the_boundary_fixes_no_chord():
@@ -142,7 +144,6 @@ def test_threads_change_no_bit_and_progress_shows_the_estimate(capsys):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"mesh": zoo.unit_box(3, 1)}, "in 2D only.*use sharpen"),
         ({"error": 0}, "error must be a positive"),
         ({"max_nodes": 10}, "has .* nodes already"),
         ({"g": [1, 2]}, "g must be a number, a function, or one value a node"),

@@ -1,8 +1,12 @@
+from types import ModuleType
+
 from pyinf._arrays import Floats
 from pyinf.discrete.arms import Arms
 from pyinf.sharpening.interpolant import Interpolant
 from pyinf.sharpening.plan import Plan
 
 class Aimer:
-    def __init__(self, plan: Plan, interpolant: Interpolant, arms: Arms, f: Floats) -> None: ...
-    def aim(self, first: int, stop: int, afresh: bool) -> None: ...
+    def __init__(
+        self, plan: Plan, interpolant: Interpolant, arms: Arms, f: Floats, tuning: ModuleType
+    ) -> None: ...
+    def aim(self, first: int, stop: int, afresh: bool, tolerance: float) -> None: ...

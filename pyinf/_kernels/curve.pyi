@@ -1,3 +1,8 @@
-from pyinf._arrays import Floats, Indices
+import numpy as np
+from numpy.typing import NDArray
 
-def curve_order(points: Floats) -> Indices: ...
+from pyinf._arrays import Floats
+
+def write_keys(
+    points: Floats, lower: Floats, extent: float, bits: int, keys: NDArray[np.uint64]
+) -> None: ...

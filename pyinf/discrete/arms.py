@@ -36,6 +36,8 @@ class Arms:
     cluster: int = 1
     # Sharpened arms add a constant to each tip, and flatten the cones' tops. None is even.
     constants: Floats | None = None
+    # They may also each have their own mean of f, which is this share of their row's f.
+    shares: Floats | None = None
     # Edges are two-way by construction; but for a few extra ones, if the second is set.
     are_known_two_way: bool = False
     has_one_way_extras: bool = False
@@ -47,12 +49,17 @@ class Arms:
     @property
     def nbytes(self) -> int:
         arrays = self.order, self.start, self.nodes, self.weights, self.reach, self.inverse_lengths
-        return sum(array.nbytes for array in (*arrays, self.constants) if array is not None)
+        return sum(
+            array.nbytes for array in (*arrays, self.constants, self.shares) if array is not None
+        )
 
     @cached_property
     def block_rows(self) -> int:
         """Rows go to threads in blocks. Their size ignores the threads, so results do too."""
         by_work = min(_ARMS_PER_BLOCK * self.rows // max(len(self.nodes), 1), self.rows)
+        if self.constants is not None:
+            # Sharpened rows have few arms, but each costs more.
+            by_work //= 32
         return 1 << max(by_work, self.rows // _MOST_BLOCKS).bit_length()
 
     @cached_property

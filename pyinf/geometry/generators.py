@@ -23,8 +23,9 @@ from pyinf._memory import TooLargeError, require_memory
 from pyinf.geometry.inner_data import Lines, with_data
 from pyinf.geometry.mesh import Mesh, seamless_mesh, without_unused_nodes
 from pyinf.geometry.outline import Outline, Ring, Shell, polygon_outline
-from pyinf.geometry.refine import Triangles
+from pyinf.geometry.refine import Edges
 from pyinf.geometry.segments import Subdivision, segment_lines
+from pyinf.geometry.tags import NO_LINKS, LinkedTags
 from pyinf.geometry.triangulate import triangulate
 
 MOST_NODES = 20_000_000
@@ -154,17 +155,20 @@ def mesh_outline(outline: Outline, h: float) -> tuple[Floats, Indices, Mapping[s
         tags[name] = distinct_in_order(np.append(tags[name], nodes)) if name in tags else nodes
     if data := [nodes for name, nodes in tags.items() if name.startswith(("line", "points"))]:
         points, cells = _parted(points, cells, np.concatenate(data), pieces)
-    return without_unused_nodes(points, cells, tags)
+    links = dict.fromkeys(outline.marks, NO_LINKS)
+    links |= {name: pieces.links_along(chain) for name, chain in outline.chains.items()}
+    return without_unused_nodes(points, cells, LinkedTags(tags, links))
 
 
 def _parted(
     points: Floats, cells: Indices, data: Indices, pieces: Subdivision
 ) -> tuple[Floats, Indices]:
     """Split the edges that only happen to join two data: they would act as lines of data."""
-    triangles = Triangles(points, cells)
-    both_given = (triangles.edges < len(pieces.vertices)).all(axis=1)
-    chords = both_given & np.isin(triangles.edges, data).any(axis=1)
-    return triangles.split(chords & ~triangles.are_among(pieces.segments))
+    edges = Edges(points, cells.astype(np.int32))
+    chords = (edges.ends < len(pieces.vertices)).all(axis=1) & np.isin(edges.ends, data).any(axis=1)
+    chosen = np.setdiff1d(np.flatnonzero(chords), edges.find(pieces.segments))
+    points, parts = edges.split(chosen[np.lexsort(edges.ends[chosen].T[::-1])])
+    return points, parts.astype(np.int64)
 
 
 def _side_tags(points: Floats, low: Floats, high: Floats) -> dict[str, Indices]:

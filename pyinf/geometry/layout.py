@@ -6,9 +6,18 @@ import numpy as np
 
 from pyinf._arrays import Floats, Indices, Labels, Mask, extent_of, inverse_permutation, rounding_of
 from pyinf._kernels.boundary import Boundary
-from pyinf._kernels.curve import curve_order
 from pyinf._kernels.locate import Locator
 from pyinf._kernels.topology import Incidence, box_tree, orientations
+from pyinf._threads import ALONE, Team, slices
+from pyinf.geometry.curve import curve_order
+
+_CELLS_PER_TASK = 2**11
+
+
+def cells_across(incidence: Incidence, cells: Labels, team: Team) -> tuple[Labels, int]:
+    """The cell opposite each corner, or -1; and a cell on a facet of three, or -1."""
+    across, parts = np.full(cells.shape, -1, dtype=np.int32), slices(0, len(cells), _CELLS_PER_TASK)
+    return across, max(team.map(lambda part: incidence.join(across, part.start, part.stop), parts))
 
 
 class Layout:
@@ -17,28 +26,33 @@ class Layout:
     Node i here is the caller's `node_order[i]`, and cell i the caller's `cell_order[i]`.
     """
 
-    def __init__(self, points: Floats, cells: Indices) -> None:
-        self.node_order = curve_order(points)
+    def __init__(self, points: Floats, cells: Indices, team: Team = ALONE) -> None:
+        self.node_order = curve_order(points, team)
         self.points = points.take(self.node_order, axis=0)
         relabelled = inverse_permutation(self.node_order).take(cells)
         # Centres, since the cells of a fan all share one node.
         centres = self.points.take(relabelled[:, 0], axis=0)
         for corner in relabelled.T[1:]:
             centres += self.points.take(corner, axis=0)
-        self.cell_order = curve_order(centres)
+        self.cell_order = curve_order(centres, team)
         self.cells: Labels = relabelled.take(self.cell_order, axis=0)
         del centres, relabelled
 
-        self._refuse_flat_cells()
-        incidence = Incidence(self.cells, len(points))
-        self.neighbours, crowded = incidence.neighbours()
+        incidence = team.both(lambda: Incidence(self.cells, len(points)), self._refuse_flat_cells)[
+            0
+        ]
+        (self.mean_edge, self.longest_edge), (self.neighbours, crowded) = team.both(
+            lambda: incidence.edge_lengths(self.points),
+            lambda: cells_across(incidence, self.cells, team),
+        )
         if crowded >= 0:
             raise ValueError(
                 f"cells[{self.cell_order[crowded]}] has a side that two other cells share; "
                 "remove the repeated or overlapping cells"
             )
-        self.mean_edge, self.longest_edge = incidence.edge_lengths(self.points)
-        self._boundary_cells = self.corners_from(*np.nonzero(self.neighbours < 0))
+        # For each boundary facet, its cell and the corner opposite.
+        self.outer_corners = np.divmod(np.flatnonzero(self.neighbours < 0), cells.shape[1])
+        self._boundary_cells = self.corners_from(*self.outer_corners)
         if len(self._boundary_cells) == 0:
             raise ValueError("cells leave the mesh no boundary; remove the repeated cells")
         self.rounding = rounding_of(points) + 1e-14 * extent_of(points)

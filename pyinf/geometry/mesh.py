@@ -19,11 +19,12 @@ from pyinf._arrays import (
     frozen,
     inverse_permutation,
 )
-from pyinf._kernels.curve import curve_order
 from pyinf._kernels.locate import evaluate
+from pyinf._threads import ALONE, Team
+from pyinf.geometry.curve import curve_order
 from pyinf.geometry.layout import Layout
 from pyinf.geometry.seams import warn_of_seams
-from pyinf.geometry.tags import Tags, tags_of_kept_nodes
+from pyinf.geometry.tags import LinkedTags, Tags, links_of, tags_of_kept_nodes
 
 _State = tuple[ArrayLike, ArrayLike, Mapping[str, ArrayLike]]
 
@@ -61,16 +62,17 @@ class Mesh:
         warn_of_seams(self._inner)
 
     def __getstate__(self) -> "_State":
-        return self.points, self.cells, dict(self.tags)
+        return self.points, self.cells, LinkedTags(self.tags, links_of(self.tags))
 
-    def __setstate__(self, state: "_State") -> None:
+    def __setstate__(self, state: "_State", team: Team = ALONE) -> None:
         points, cells, tags = state
         self._points = frozen(as_points(points, "points"))
         self._cells = frozen(_as_cells(cells, self._points))
         if extent := extent_of(self._points):
             as_length(extent, "the extent of points")
-        self._inner = Layout(self._points, self._cells)
-        self._tags = Tags({"boundary": self.boundary_nodes, **tags}, len(self._points))
+        self._inner = Layout(self._points, self._cells, team)
+        named = {"boundary": self.boundary_nodes, **tags}
+        self._tags = Tags(named, len(self._points), links_of(tags))
 
     @property
     def tags(self) -> Tags:
@@ -138,10 +140,12 @@ class Mesh:
         return f"<Mesh in {dimension}D: {nodes:,} nodes, {len(self.cells):,} cells, h={self.h:.3g}>"
 
 
-def seamless_mesh(points: Floats, cells: Indices, tags: Mapping[str, Indices]) -> Mesh:
+def seamless_mesh(
+    points: Floats, cells: Indices, tags: Mapping[str, Indices], team: Team = ALONE
+) -> Mesh:
     """A mesh that pyinf itself made, and so need not search for seams."""
     mesh = Mesh.__new__(Mesh)
-    mesh.__setstate__((points, cells, tags))
+    mesh.__setstate__((points, cells, tags), team)
     return mesh
 
 

@@ -1,114 +1,115 @@
-"""Refine triangles by splitting their edges. Old nodes keep their numbers and places."""
+"""Refine a mesh by splitting some of its edges. Old nodes keep their numbers and places."""
 
 from functools import cached_property
 
 import numpy as np
 
-from pyinf._arrays import Floats, Indices, Mask
+from pyinf._arrays import Floats, Indices, Labels, Mask
+from pyinf._kernels import refining
 from pyinf._kernels.flips import flip_edges
 from pyinf._kernels.topology import Incidence
+from pyinf._threads import Team
+from pyinf.geometry.layout import Layout, cells_across
 
-# The most by which a new node's weights differ from those of a midpoint.
-_STRAY = 0.15
+# The most by which a new node's weights differ from those of a midpoint, and the share of its
+# area that a cell must keep.
+_STRAY, _LEAST_AREA = 0.15, 0.3
 
 
-class Triangles:
-    """A mesh of triangles, with its edges numbered."""
+class Edges:
+    """A mesh's edges, numbered. `sides` has each cell's, in the order of `corner_pairs`."""
 
-    def __init__(self, points: Floats, cells: Indices) -> None:
+    def __init__(self, points: Floats, cells: Labels, incidence: Incidence | None = None) -> None:
         self.points, self.cells = points, cells
-        tails, heads = np.roll(cells, -1, axis=1), np.roll(cells, -2, axis=1)
-        keys, sides = np.unique(self._keys(tails, heads), return_inverse=True)
-        self.edges: Indices = np.column_stack(np.divmod(keys, len(points)))
-        self.sides: Indices = sides.reshape(-1, 3)  # the edge opposite each corner
-        self.lengths: Floats = np.hypot(*(points[self.edges[:, 0]] - points[self.edges[:, 1]]).T)
+        incidence = incidence or Incidence(cells, len(points))
+        self.ends, self.squares, self.sides = refining.number_edges(points, cells, incidence)
+        self.corner_pairs: Indices = refining.CORNER_PAIRS[: self.sides.shape[1]]
 
-    @cached_property
-    def is_outer(self) -> Mask:
-        """Which edges are on the boundary."""
-        return np.asarray(np.bincount(self.sides.ravel()) == 1)
+    def __len__(self) -> int:
+        return len(self.ends)
 
-    def _keys(self, tails: Indices, heads: Indices) -> Indices:
-        keys: Indices = np.minimum(tails, heads) * len(self.points) + np.maximum(tails, heads)
+    def of_facets(self, cells: Indices, opposite: Indices) -> Labels:
+        """A row for each cell: the edges of the facet opposite one of its corners."""
+        kept = (self.corner_pairs != opposite[:, None, None]).all(axis=2)
+        edges: Labels = self.sides[cells][kept].reshape(len(cells), -1)
+        return edges
+
+    def find(self, pairs: Indices | Labels) -> Indices:
+        """The edge that joins each pair of nodes, or -1."""
+        wanted = self._keys(np.sort(pairs, axis=1))
+        # The lesser ends are in order, so few edges need a key.
+        near = np.flatnonzero(np.isin(self.ends[:, 0], pairs, kind="table"))
+        if not len(near):
+            return np.full(len(pairs), -1)
+        keys = self._keys(self.ends[near])
+        order = keys.argsort()
+        found = order[np.searchsorted(keys, wanted, sorter=order).clip(max=len(keys) - 1)]
+        return np.where(keys[found] == wanted, near[found], -1)
+
+    def _keys(self, pairs: Indices | Labels) -> Indices:
+        keys: Indices = pairs[:, 0].astype(np.int64) * len(self.points) + pairs[:, 1]
         return keys
 
-    def are_among(self, pairs: Indices) -> Mask:
-        """Which edges join one of these pairs of nodes."""
-        return np.isin(self._keys(*self.edges.T), self._keys(*pairs.astype(np.int64).T))
+    def around(self, nodes: Mask) -> Mask:
+        """The edges of the cells at these nodes, and the others that keep the angles wide."""
+        return refining.marks_around(self.cells, self.sides, self.squares, nodes.view(np.uint8))
 
-    def closure(self, marked: Mask) -> Mask:
-        """Also mark the longest side of each cell that is split, which keeps the angles wide."""
-        marked = marked.copy()
-        longest = self.sides[np.arange(len(self.sides)), self.lengths[self.sides].argmax(axis=1)]
-        waiting = np.flatnonzero(~marked[longest])
-        while (touched := marked[self.sides[waiting]].any(axis=1)).any():
-            marked[longest[waiting[touched]]] = True
-            waiting = waiting[~touched]
-        return marked
+    def split(self, chosen: Indices) -> tuple[Floats, Labels]:
+        """New points and cells. The midpoints of the chosen edges follow the old points."""
+        tails, heads = (self.points.take(column, axis=0) for column in self.ends[chosen].T)
+        points = np.concatenate([self.points, (tails + heads) / 2])
+        middles = np.full(len(self), -1, dtype=np.int32)
+        middles[chosen] = np.arange(len(self.points), len(points))
+        is_uniform = len(chosen) == len(self)
+        cells = refining.split_cells(
+            points, self.cells, self.sides, self.squares, middles, is_uniform
+        )
+        return points, cells
 
-    def split(self, marked: Mask) -> tuple[Floats, Indices]:
-        """New points and cells. The midpoints of the marked edges follow the old points."""
-        points = np.concatenate([self.points, self.points[self.edges[marked]].mean(axis=1)])
-        middles = np.where(marked, len(self.points) + np.cumsum(marked) - 1, -1)[self.sides]
-        quartered = (middles >= 0).all(axis=1)
-        (a, b, c), (bc, ca, ab) = self.cells[quartered].T, middles[quartered].T
-        done = [np.column_stack([a, ab, ca, ab, b, bc, ca, bc, c, bc, ca, ab]).reshape(-1, 3)]
 
-        cells, middles = self.cells[~quartered], middles[~quartered]
-        lengths = np.where(middles >= 0, self.lengths[self.sides[~quartered]], 0)
-        turn = (lengths.argmax(axis=1)[:, None] + np.arange(3)) % 3
-        cells, middles = (np.take_along_axis(array, turn, axis=1) for array in (cells, middles))
-        halved = middles[:, 0] >= 0
-        done.append(cells[~halved])
-        (a, b, c), (bc, ca, ab) = cells[halved].T, middles[halved].T
-        for first, last, middle in (a, b, ab), (c, a, ca):
-            again = middle >= 0
-            done += [
-                np.column_stack([bc, first, np.where(again, middle, last)]),
-                np.column_stack([bc, middle, last])[again],
-            ]
-        return points, np.concatenate(done)
+class LayoutEdges(Edges):
+    """The edges of a mesh, in its layout's numbering."""
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout.points, layout.cells, layout.incidence)
+        self.layout = layout
+
+    @cached_property
+    def of_boundary(self) -> Labels:
+        """A row for each of the layout's facets."""
+        return self.of_facets(*self.layout.outer_corners)
 
 
 class Refinement:
-    """Marked edges, split near their middles, with the cells then flipped to be Delaunay.
+    """The chosen edges, split near their middles. The result is in the caller's numbering.
 
-    Exact halving would leave patches of lattice, whose rows can line up with a crease of u. So
-    each new node strays a little, unless it is on the boundary or between two pinned nodes.
+    Exact halving would leave patches of lattice, whose rows can line up with a crease of u. So in
+    2D each new node strays a little, unless it is on the boundary or between two pinned nodes, and
+    the cells are then flipped to be Delaunay.
     """
 
-    def __init__(self, triangles: Triangles, marked: Mask, pinned: Mask) -> None:
-        side = np.empty(len(marked), dtype=np.int64)
-        side[triangles.sides.ravel()] = np.arange(triangles.sides.size)
-        # Each new node, as weights in an old cell. They may be slightly negative.
-        self.parents, opposite = np.divmod(side[marked], 3)
-        halves = (1 - np.eye(3))[opposite] / 2
-        held = pinned[triangles.edges[marked]].all(axis=1) | triangles.is_outer[marked]
-        strays = np.random.default_rng(0).uniform(-_STRAY, _STRAY, halves.shape)
-        strays = (strays - strays.mean(axis=1, keepdims=True)) * ~held[:, None]
-        corners = triangles.points[triangles.cells[self.parents]]
-        moves = np.einsum("ij,ijk->ik", strays, corners - corners[:, :1])
+    def __init__(self, edges: LayoutEdges, chosen: Indices, pinned: Mask, team: Team) -> None:
+        count, width = len(edges.points), edges.cells.shape[1]
+        place = np.empty(len(edges), dtype=np.int64)
+        place[edges.sides.ravel()] = np.arange(edges.sides.size)
+        # Each new node, as weights in one of the layout's cells. They may be slightly negative.
+        self.parents, side = np.divmod(place[chosen], edges.sides.shape[1])
+        self.weights: Floats = (np.eye(width)[edges.corner_pairs].sum(axis=1) / 2).take(
+            side, axis=0
+        )
+        points, cells = edges.split(chosen)
+        if width == 3:
+            held = pinned[edges.ends[:, 0]] & pinned[edges.ends[:, 1]]
+            held[edges.of_boundary] = True
+            points = self._strayed(edges, points, cells, held[chosen])
+            neighbours = cells_across(Incidence(cells, len(points)), cells, team)[0]
+            flip_edges(points, cells, neighbours, np.append(pinned, held[chosen]).view(np.uint8))
+        self.new_points: Floats = points[count:]
+        numbers = np.append(edges.layout.node_order, np.arange(count, len(points)))
+        self.cells: Indices = numbers.take(cells)
 
-        points, cells = triangles.split(marked)
-        count, areas = len(triangles.points), _signed_areas(points, cells)
-        self.points = points + np.concatenate([np.zeros((count, 2)), moves])
-        doubtful = np.arange(len(cells))
-        while len(
-            crushed := doubtful[_signed_areas(self.points, cells[doubtful]) / areas[doubtful] < 0.3]
-        ):
-            back = np.zeros(len(points), dtype=bool)
-            back[cells[crushed]] = True
-            self.points[back], strays[back[count:]] = points[back], 0
-            doubtful = np.flatnonzero(back[cells].any(axis=1))
-        self.weights: Floats = halves + strays
-
-        flipped = cells.astype(np.int32)
-        neighbours = Incidence(flipped, len(points)).neighbours()[0]
-        flip_edges(self.points, flipped, neighbours, np.append(pinned, held).view(np.uint8))
-        self.cells: Indices = flipped.astype(np.int64)
-
-
-def _signed_areas(points: Floats, cells: Indices) -> Floats:
-    a, b, c = points.view(np.complex128)[:, 0].take(cells.T)
-    areas: Floats = ((b - a).conj() * (c - a)).imag
-    return areas
+    def _strayed(self, edges: Edges, points: Floats, cells: Labels, held: Mask) -> Floats:
+        strays = np.random.default_rng(0).uniform(-_STRAY, _STRAY, self.weights.shape)
+        strays[held] = 0
+        corners = edges.cells.take(self.parents, axis=0)
+        return refining.stray(points, cells, corners, strays, self.weights, _LEAST_AREA)

@@ -149,8 +149,13 @@ class Subdivision:
 
     def nodes_along(self, chain: Indices) -> Indices:
         """The vertices along some of the old segments, each taken in either direction."""
-        nodes: list[int] = []
+        return distinct_in_order(self.links_along(chain).ravel())
+
+    def links_along(self, chain: Indices) -> Indices:
+        """The pieces of those segments."""
+        links: list[tuple[int, int]] = []
         for tail, head in chain.tolist():
             run = self._runs.get((tail, head))
-            nodes += [tail, *(self._runs[head, tail][::-1] if run is None else run).tolist(), head]
-        return distinct_in_order(np.array(nodes, dtype=np.int64))
+            inner = self._runs[head, tail][::-1] if run is None else run
+            links += pairwise([tail, *inner.tolist(), head])
+        return np.array(links, dtype=np.int64).reshape(-1, 2)

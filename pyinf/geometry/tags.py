@@ -9,6 +9,8 @@ from pyinf._arrays import Indices, as_indices, frozen
 
 _MOST_LISTED = 40
 
+NO_LINKS: Indices = frozen(np.empty((0, 2), dtype=np.int64))
+
 
 class UnknownTagError(KeyError, ValueError):
     """A missing key to the mapping, and a wrong value to whatever takes a tag."""
@@ -17,10 +19,29 @@ class UnknownTagError(KeyError, ValueError):
         return str(self.args[0])
 
 
-class Tags(Mapping[str, Indices]):
-    """A read-only mapping from a name to node indices."""
+class LinkedTags(dict[str, Indices]):
+    """Tags on their way to a mesh. `_inner` is as for `Tags`."""
 
-    def __init__(self, given: Mapping[str, ArrayLike], node_count: int) -> None:
+    def __init__(self, nodes: Mapping[str, Indices], links: Mapping[str, Indices]) -> None:
+        super().__init__(nodes)
+        self._inner = dict(links)
+
+
+def links_of(tags: Mapping[str, ArrayLike]) -> dict[str, Indices]:
+    return tags._inner if isinstance(tags, Tags | LinkedTags) else {}
+
+
+class Tags(Mapping[str, Indices]):
+    """A read-only mapping from a name to node indices.
+
+    `_inner` has the *links* of the tags that are known to be points or lines: the pairs of nodes
+    that the lines join, or no pair. Nodes alone cannot tell two near points from a short line.
+    """
+
+    def __init__(
+        self, given: Mapping[str, ArrayLike], node_count: int, links: Mapping[str, Indices]
+    ) -> None:
+        self._inner = dict(links)
         self._nodes: dict[str, Indices] = {}
         for name, nodes in given.items():
             if not isinstance(name, str):
@@ -58,10 +79,14 @@ class Tags(Mapping[str, Indices]):
         return f"<Tags, with their counts of nodes: {sizes}>"
 
 
-def tags_of_kept_nodes(tags: Mapping[str, Indices], kept: Indices) -> dict[str, Indices]:
+def tags_of_kept_nodes(tags: Mapping[str, Indices], kept: Indices) -> LinkedTags:
     """Renumber tags for a mesh that keeps only these nodes, which are sorted."""
-    renumbered = {}
-    for name, nodes in tags.items():
-        places = np.searchsorted(kept, nodes).clip(max=len(kept) - 1)
-        renumbered[name] = places[kept[places] == nodes]
-    return renumbered
+
+    def renumbered(rows: Indices) -> Indices:
+        places = np.searchsorted(kept, rows).clip(max=len(kept) - 1)
+        return np.asarray(places[(kept[places] == rows).all(axis=1)])
+
+    return LinkedTags(
+        {name: renumbered(nodes[:, None])[:, 0] for name, nodes in tags.items()},
+        {name: renumbered(pairs) for name, pairs in links_of(tags).items()},
+    )

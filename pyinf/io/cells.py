@@ -46,7 +46,7 @@ def mesh_from_blocks(
     )
     # Gmsh repeats a cell for each physical group that it is in.
     first = np.unique(np.sort(cells, axis=1), axis=0, return_index=True)[1]
-    kept = tags_of_kept_nodes(tags or {}, used)
+    kept = tags_of_kept_nodes({} if tags is None else tags, used)
     coordinates, cells, tags = without_unused_nodes(coordinates, cells[np.sort(first)], kept)
     return Mesh(coordinates, cells, tags=tags)
 

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from pyinf._arrays import Indices
+from pyinf.geometry.tags import LinkedTags
 from pyinf.io.cells import Block
 from pyinf.io.gmsh import Key, Model
+from pyinf.io.parts import Part, cells_part, joined
 
 # The names under which `write_solution` keeps tags in a .vtu file's field data.
 FIELD_PREFIX = "tag:"
@@ -18,12 +20,12 @@ FIELD_PREFIX = "tag:"
 _MARKER = re.compile(r"gmsh:physical|\w+:(ref|tag|index|material)|(cell|point)_tags")
 
 
-def tags_in(arrays: dict[str, Any], blocks: list[Block], model: Model) -> dict[str, Indices]:
+def tags_in(arrays: dict[str, Any], blocks: list[Block], model: Model) -> LinkedTags:
     """From what `meshio_child.read_arrays` gives. A group's tag has all the nodes of its cells."""
-    numbered: dict[Key, list[Indices]] = defaultdict(list)
-    for key, nodes in _numbered_groups(arrays, blocks, model):
-        numbered[key].append(nodes)
-    parts: dict[str, list[Indices]] = defaultdict(list)
+    numbered: dict[Key, list[Part]] = defaultdict(list)
+    for key, part in _numbered_groups(arrays, blocks, model):
+        numbered[key].append(part)
+    parts: dict[str, list[Part]] = defaultdict(list)
     top = max((block.dimension for block in blocks), default=0)
     # Each dimension has its own numbers. The facets have first claim to one, and the cells last.
     for dimension, number in sorted(numbered, key=lambda key: (key[0] == top, -key[0], key[1])):
@@ -31,14 +33,13 @@ def tags_in(arrays: dict[str, Any], blocks: list[Block], model: Model) -> dict[s
         for name in names:
             plain = f"{number}:{dimension}d" if str(number) in parts else str(number)
             parts[name or plain] += numbered[dimension, number]
-    for name, nodes in _named_sets(arrays, blocks):
-        parts[str(name)].append(nodes)
-    tags = {name: np.unique(np.concatenate(nodes)) for name, nodes in parts.items()}
-    return tags | {
-        name.removeprefix(FIELD_PREFIX): _flat(nodes)
-        for name, nodes in arrays["fields"].items()
-        if name.startswith(FIELD_PREFIX)
-    }
+    for name, part in _named_sets(arrays, blocks):
+        parts[str(name)].append(part)
+    tags = joined(parts)
+    for name, nodes in arrays["fields"].items():
+        if name.startswith(FIELD_PREFIX):
+            tags[name.removeprefix(FIELD_PREFIX)] = _flat(nodes)
+    return tags
 
 
 def other_names(file_format: str, text: str, fields: dict[str, Any]) -> dict[Key, str]:
@@ -57,7 +58,7 @@ def other_names(file_format: str, text: str, fields: dict[str, Any]) -> dict[Key
 
 def _numbered_groups(
     arrays: dict[str, Any], blocks: list[Block], model: Model
-) -> Iterator[tuple[Key, Indices]]:
+) -> Iterator[tuple[Key, Part]]:
     for kind, columns in arrays["cell_markers"].items():
         by_entity = kind == "gmsh:geometrical" and bool(model.groups)
         if by_entity or _MARKER.fullmatch(kind):
@@ -65,11 +66,11 @@ def _numbered_groups(
                 for marker, cells in _by_marker(markers):
                     groups = model.groups.get((block.dimension, marker), [])
                     for number in groups if by_entity else [marker]:
-                        yield (block.dimension, number), _flat(block.nodes[cells])
+                        yield (block.dimension, number), cells_part(block, cells)
     for kind, markers in arrays["point_markers"].items():
         if _MARKER.fullmatch(kind):
             for marker, nodes in _by_marker(markers):
-                yield (0, marker), nodes
+                yield (0, marker), Part(nodes)
 
 
 def _by_marker(markers: Any) -> Iterator[tuple[int, Indices]]:
@@ -84,14 +85,14 @@ def _by_marker(markers: Any) -> Iterator[tuple[int, Indices]]:
             yield int(number), places
 
 
-def _named_sets(arrays: dict[str, Any], blocks: list[Block]) -> Iterator[tuple[str, Indices]]:
+def _named_sets(arrays: dict[str, Any], blocks: list[Block]) -> Iterator[tuple[str, Part]]:
     for name, nodes in arrays["point_sets"].items():
-        yield name, _flat(nodes)
+        yield name, Part(_flat(nodes))
     for name, members in arrays["cell_sets"].items():
         # Some readers give a set that does not fit the cells, which is no reason to lose the mesh.
         with suppress(IndexError, TypeError, ValueError):
             pairs = zip(blocks, members, strict=True)
-            yield name, np.concatenate([_flat(b.nodes[_flat(cells)]) for b, cells in pairs])
+            yield from [(name, cells_part(block, _flat(cells))) for block, cells in pairs]
 
 
 def _flat(nodes: Any) -> Indices:

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyinf._arrays import LARGEST_LENGTH, LARGEST_VALUE, Floats, Indices, Labels, extent_of
-from pyinf._kernels.curve import curve_order
 from pyinf._kernels.graphs import components, data_ranges
 from pyinf._kernels.lattice import Cell, add_contrast, lattice_arms
 from pyinf._threads import Team
 from pyinf.discrete.arms import Arms, require_room_for_arms
 from pyinf.discrete.equation import Equation
+from pyinf.geometry.curve import curve_order
 from pyinf.problem import problem_of
 from pyinf.raster.settings import Settings
 from pyinf.schemes.scheme import Scheme

@@ -14,10 +14,11 @@ from pyinf.schemes.norms import EllipticNorm, Norm
 
 MOST_DIRECTIONS = 100_000
 
-# Along each side of a face. Interpolation then errs by about 1e-7 in 2D, and 1e-4 in 3D.
-_TABLE_SAMPLES = {2: 2049, 3: 97}
+# Along each side of a face. Interpolation then errs by about 1e-8 in 2D, and 1e-4 in 3D.
+_TABLE_SAMPLES = {2: 8193, 3: 97}
 
 RoomCheck = Callable[[float], None]
+Gauge = tuple[Floats, Floats, Floats, Floats]
 
 
 class DualSphere:
@@ -49,17 +50,31 @@ class DualSphere:
         return 1.002 * float(self._norm(units).max())
 
     @cached_property
-    def gauge(self) -> tuple[Floats, Floats, Floats]:
-        """The dual norm for kernels: the stretch, its inverse, and the table of gauge.pxd."""
+    def gauge(self) -> Gauge:
+        """The dual norm for kernels: the stretch, its inverse, and the tables of gauge.pxd."""
+        inverse = np.linalg.inv(self._stretch).astype(np.float64)
+        if self._is_ellipsoid:
+            return self._stretch, inverse, np.empty((0, 0, 0)), np.empty((0, 0, 0, 0))
+        vectors, nudges = self._cube_faces(), 1e-6 * np.eye(self._dimension)
+        dents = self._norm.dual(vectors @ self._stretch) / np.linalg.norm(vectors, axis=-1)
+        ahead, behind = (
+            self._norm((vectors[..., None, :] + n) @ inverse) for n in (nudges, -nudges)
+        )
+        return self._stretch, inverse, dents, (ahead - behind) / 2e-6
+
+    @cached_property
+    def gauge_error(self) -> float:
+        """About the most by which `gauge` misses a length, as a share of it."""
+        dents = self.gauge[2]
+        bends = [np.diff(dents, 2, axis=axis) for axis in (1, 2) if dents.shape[axis] > 2]
+        return sum(float(np.abs(bend).max()) for bend in bends) / 8
+
+    def _cube_faces(self) -> Floats:
         dimension = self._dimension
-        table: Floats = np.empty((0, 0, 0))
-        if not self._is_ellipsoid:
-            side = np.linspace(-1, 1, _TABLE_SAMPLES[dimension])
-            axes = np.ones((1, 1)), side[None], side[:, None]
-            face = np.stack(np.broadcast_arrays(*axes[:dimension]), axis=-1)
-            vectors = np.stack([np.roll(face, axis, axis=-1) for axis in range(dimension)])
-            table = self._norm.dual(vectors @ self._stretch) / np.linalg.norm(vectors, axis=-1)
-        return self._stretch, np.linalg.inv(self._stretch).astype(np.float64), table
+        side = np.linspace(-1, 1, _TABLE_SAMPLES[dimension])
+        axes = np.ones((1, 1)), side[None], side[:, None]
+        face = np.stack(np.broadcast_arrays(*axes[:dimension]), axis=-1)
+        return np.stack([np.roll(face, axis, axis=-1) for axis in range(dimension)])
 
     def lengths(self, vectors: Floats) -> Floats:
         return self._norm.dual(vectors) if len(vectors) else np.empty(0)

@@ -3,19 +3,18 @@
 import math
 from time import perf_counter
 
-from pyinf._arrays import (
-    as_count,
-    as_positive,
-)
+from pyinf._arrays import as_count, as_positive
 from pyinf._threads import Team
 from pyinf.data import Data, TaggedData
 from pyinf.geometry.mesh import Mesh
 from pyinf.schemes.directions import DualSphere
 from pyinf.schemes.fixed import Fixed
 from pyinf.schemes.norms import Norm
-from pyinf.sharpening.adapter import Adapter
 from pyinf.sharpening.inputs import Inputs
-from pyinf.sharpening.rounds import Run
+from pyinf.sharpening.level import first_level
+from pyinf.sharpening.marking import Marker
+from pyinf.sharpening.run import Run
+from pyinf.sharpening.stopping import Judge
 from pyinf.solvers.progress import falling_bar
 from pyinf.solvers.solution import Solution
 
@@ -34,7 +33,7 @@ def solve_adaptive(
     threads: int | None = None,
     progress: bool = False,
 ) -> Solution:
-    """Refine a 2D mesh until the estimated largest error, anywhere in it, is below `error`.
+    """Refine a mesh until the estimated largest error, anywhere in it, is below `error`.
 
     The estimate comes from the difference between sharpened solutions on the last mesh and on one
     with edges twice as long. It is no bound. The domain stays the given polygon, so a curved
@@ -43,7 +42,7 @@ def solve_adaptive(
     Parameters
     ----------
     mesh : Mesh
-        A coarse start. Its nodes keep their numbers, and its tags carry over.
+        A coarse start, in 1D, 2D or 3D. Its nodes keep their numbers, and its tags carry over.
     g, f, obstacle
         As for `Problem`. Functions are evaluated on each new mesh, and arrays are interpolated
         linearly.
@@ -81,11 +80,6 @@ def solve_adaptive(
     started = perf_counter()
     if not isinstance(mesh, Mesh):
         raise TypeError(f"mesh must be a Mesh, not {type(mesh).__name__}")
-    if (dimension := mesh.points.shape[1]) != 2:
-        raise ValueError(
-            f"solve_adaptive refines meshes in 2D only, and this one is in {dimension}D; use "
-            "sharpen(solve(problem)) on a fine mesh"
-        )
     error = as_positive(error, "error")
     if as_count(max_nodes, "max_nodes") < len(mesh.points):
         raise ValueError(
@@ -93,7 +87,27 @@ def solve_adaptive(
             "raise it, or start from a coarser mesh"
         )
     seconds = math.inf if max_seconds is None else as_positive(max_seconds, "max_seconds")
-    inputs = Inputs.checked(mesh, fixed, g, f, obstacle)
+    inputs, dimension = Inputs.checked(mesh, fixed, g, f, obstacle), mesh.points.shape[1]
     with Team(threads) as team, falling_bar("adaptive", error, shown=progress) as bar:
-        run = Run(DualSphere(norm, 2), team, started, seconds)
-        return Adapter(run, error, int(max_nodes), bar).solve(inputs)
+        run = Run(DualSphere(norm, dimension), team, started, seconds)
+        return _adapt(run, inputs, Judge(run, error, int(max_nodes), dimension, bar))
+
+
+def _adapt(run: Run, inputs: Inputs, judge: Judge) -> Solution:
+    """Solve, estimate, mark and refine; and check a level by halving all its edges."""
+    level, marker = first_level(run, inputs, judge.error, judge.max_nodes), Marker(judge.error)
+    while not judge.accepts(level):
+        is_due = marker.is_check_due(level)
+        if is_due and judge.can_check(level):
+            if judge.accepts(check := level.checked()):
+                return check.solution()
+            marker.note_failed_check(level, check)
+            del check
+        marked = marker.marks(level, judge.room(level))
+        if hindrance := judge.hindrance(level, marked):
+            if not is_due and judge.can_check(level):
+                judge.accepts(level.checked())
+            return judge.settle(hindrance)
+        last, level = level.estimate, level.refined(marked)
+        marker.expect(level.estimate.after_check(last), judge.allowance(level))
+    return level.solution()

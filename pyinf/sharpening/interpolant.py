@@ -1,18 +1,22 @@
 """The cubic interpolant of nodal values."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from pyinf._arrays import Floats, Indices, Labels, Mask, ranges
-from pyinf._kernels.fitting import Fitter, neighbour_lists, smoothed_edges, stencil_lists
+from pyinf._kernels import fitting
+from pyinf._kernels.stencils import neighbour_lists, smoothed_edges, stencil_lists
 from pyinf._kernels.topology import Incidence
+from pyinf._kernels.vectors import fastest
 from pyinf._threads import Team, slices
 from pyinf.geometry.sight import Sight
 
-_NODES_PER_TASK = 2**12
+ROWS_PER_TASK = 2**9
+_FITTER: type[fitting.Fitter] = fastest(fitting).Fitter
 # By dimension: about one and a half times the terms of a cubic.
 _ENOUGH_NEIGHBOURS = {1: 4, 2: 14, 3: 30}
 
@@ -24,28 +28,34 @@ class Interpolant:
     derivatives. Any other node is its own sheet.
     """
 
-    def __init__(self, sight: Sight) -> None:
+    def __init__(self, sight: Sight, team: Team) -> None:
         self.sight = sight
         layout, dimension = sight.layout, sight.layout.points.shape[1]
         self.cells, self.owners = _sheets(sight)
         points = layout.points[self.owners]
         incidence = Incidence(self.cells, len(points)) if len(sight.barriers) else layout.incidence
-        self.neighbours = neighbour_lists(self.cells, incidence)
+        self.neighbours = _sparse_rows(
+            partial(neighbour_lists, self.cells, incidence), len(points), team
+        )
         one_sided = np.ones(len(points), dtype=np.uint8)
         one_sided[: len(layout.points)] = layout.on_boundary
-        self.stencils = stencil_lists(*self.neighbours, one_sided, _ENOUGH_NEIGHBOURS[dimension])
+        self.stencils = _sparse_rows(
+            partial(stencil_lists, *self.neighbours, one_sided, _ENOUGH_NEIGHBOURS[dimension]),
+            len(points),
+            team,
+        )
         self._spacing = smoothed_edges(points, *self.neighbours)
         self.jets = np.zeros((len(points), (dimension + 1) * (dimension + 2) // 2 + dimension))
         self.jets[:, -dimension:] = points
-        self.roughness = np.zeros(len(points))
+        self.roughness, self._is_fitted = np.zeros(len(points)), False
 
     @cached_property
-    def _fitter(self) -> Fitter:
+    def _fitter(self) -> fitting.Fitter:
         return self._fitter_of(self.jets, self.roughness, keeps_factors=True)
 
-    def _fitter_of(self, jets: Floats, roughness: Floats, *, keeps_factors: bool) -> Fitter:
+    def _fitter_of(self, jets: Floats, roughness: Floats, *, keeps_factors: bool) -> fitting.Fitter:
         dimension = self.cells.shape[1] - 1
-        return Fitter(dimension, *self.stencils, self._spacing, jets, roughness, keeps_factors)
+        return _FITTER(dimension, *self.stencils, self._spacing, jets, roughness, keeps_factors)
 
     @cached_property
     def spacing(self) -> Floats:
@@ -54,13 +64,19 @@ class Interpolant:
 
     def fit(self, values: Floats, team: Team) -> None:
         self.jets[:, 0] = values[self.owners]
-        parts = slices(0, len(self.jets), _NODES_PER_TASK)
+        parts = slices(0, len(self.jets), ROWS_PER_TASK)
         fitter = self._fitter
-        team.map(lambda part: fitter.fit(np.arange(part.start, part.stop)), parts)
+        team.map(lambda part: fitter.fit(np.arange(part.start, part.stop), self._is_fitted), parts)
+        self._is_fitted = True
 
-    def misfits(self) -> Floats:
+    def misfits(self, team: Team) -> Floats:
         """How far each node's quadratic Taylor polynomial misses a neighbour, at worst."""
-        return self._greatest_of_sheets(self._fitter.misfits(*self.neighbours))
+        worst, fitter = np.empty(len(self.jets)), self._fitter
+        team.map(
+            lambda part: fitter.misfits(*self.neighbours, part.start, part.stop, worst),
+            slices(0, len(worst), ROWS_PER_TASK),
+        )
+        return self._greatest_of_sheets(worst)
 
     def local_extremes(self) -> tuple[Mask, Mask]:
         """The sheets with no neighbour above them, and those with none below."""
@@ -74,9 +90,22 @@ class Interpolant:
         highs[sheets[rises > 0]] = lows[sheets[rises < 0]] = False
         return highs, lows
 
-    def at(self, cells: Indices | Labels, weights: Floats) -> Floats:
+    def at(self, cells: Indices | Labels, weights: Floats, team: Team) -> Floats:
         """A row for each point in these cells: its value, and then its gradient."""
-        return self._fitter.evaluate(self.cells[cells], weights)
+        fitter, parts = self._fitter, slices(0, max(len(cells), 1), 4 * ROWS_PER_TASK)
+        return np.concatenate(
+            team.map(
+                lambda k: fitter.evaluate(self.cells.take(cells[k], axis=0), weights[k]), parts
+            )
+        )
+
+    def hessians(self, sheets: Labels) -> Floats:
+        dimension = self.cells.shape[1] - 1
+        rows, columns = np.triu_indices(dimension)
+        matrices = np.empty((len(sheets), dimension, dimension))
+        entries = self.jets[sheets, 1 + dimension : -dimension]
+        matrices[:, rows, columns] = matrices[:, columns, rows] = entries
+        return matrices
 
     def of(self, values: Floats, cells: Labels, weights: Floats) -> Floats:
         """The same for `values` in the caller's numbering, fitted only where they are needed."""
@@ -93,7 +122,7 @@ class Interpolant:
             read = np.arange(len(jets))
         jets[read] = self.jets[read]
         jets[read, 0] = values[self.sight.layout.node_order[self.owners[read]]]
-        fitter.fit(needed)
+        fitter.fit(needed, False)
         return fitter.evaluate(corners, weights)
 
     def _greatest_of_sheets(self, values: Floats) -> Floats:
@@ -101,6 +130,14 @@ class Interpolant:
         greatest = values[:count].copy()
         np.maximum.at(greatest, self.owners[count:], values[count:])
         return greatest
+
+
+def _sparse_rows(
+    lists: Callable[[int, int], tuple[Indices, Labels]], count: int, team: Team
+) -> tuple[Indices, Labels]:
+    parts = slices(0, count, max(ROWS_PER_TASK, count // 64))
+    counts, members = zip(*team.map(lambda part: lists(part.start, part.stop), parts), strict=True)
+    return np.concatenate([[0], *counts]).cumsum(), np.concatenate(members)
 
 
 def _sheets(sight: Sight) -> tuple[Labels, Labels]:

@@ -1,82 +1,85 @@
 """One mesh of an adaptive solve, with its rounds played and its error estimated."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from pyinf._arrays import Floats, Mask, inverse_permutation
-from pyinf.geometry.refine import Triangles
+from pyinf._arrays import Floats, Mask
+from pyinf.geometry.refine import LayoutEdges
+from pyinf.problem import Problem
 from pyinf.schemes.fixed import fixed_nodes
-from pyinf.sharpening import indicators
+from pyinf.schemes.two_scale import TwoScale
+from pyinf.sharpening import tuning
+from pyinf.sharpening.estimate import Estimate, left_by_mesh, left_in_all
 from pyinf.sharpening.inputs import Inputs
-from pyinf.sharpening.rounds import Rounds, Run
-from pyinf.solvers.solution import Solution
-
-# Halving every edge cuts the error by 2 to 4, which leaves a third to all of the move.
-SHARE_LEFT = 0.5
-_REDUCTION = 0.05
-# Rounds end when one changes u by less than this share of the move, or of the error sought.
-_SETTLED, _MOST_ROUNDS = 0.25, 12
-# Streaks along the flow fade slowly, and outlast refinement. On small meshes that is cheap to mend.
-_SMALL, _SETTLED_IF_SMALL = 10_000, 0.04
+from pyinf.sharpening.rounds import Rounds
+from pyinf.sharpening.run import Run
+from pyinf.solvers.solution import ConvergenceError, Solution
+from pyinf.solvers.solve import solve
 
 
 class Level:
-    """Arrays are in the layout's numbering.
-
-    Attributes
-    ----------
-    move : float
-        The most that the rounds changed the values carried over from the last mesh.
-    signs : ndarray
-        Where a finer mesh is needed, in the units of u.
-    certain : float
-        The largest error that halving the edges might not reveal.
-    is_check : bool
-        Whether every edge of the last mesh was halved, so that `estimate` can be trusted.
-    """
+    """`start` is in the caller's numbering. A *check* has every edge of the last level halved."""
 
     def __init__(
         self, run: Run, inputs: Inputs, start: Floats, error: float, *, is_check: bool
     ) -> None:
-        self._run, self.inputs, self._error = run, inputs, error
-        mesh = inputs.mesh
-        self._rounds = rounds = Rounds(
-            run, mesh, fixed_nodes(mesh, inputs.fixed), inputs.data, start
-        )
-        self.size, start = len(start), start[mesh._inner.node_order]
-        settled = _SETTLED_IF_SMALL if self.size < _SMALL else _SETTLED
+        self.inputs, self.size, self._error, mesh = inputs, len(start), error, inputs.mesh
+        fixed = fixed_nodes(mesh, inputs.fixed)
+        self._rounds = rounds = Rounds(run, mesh, fixed, inputs.data, inputs.source, start)
+        start = start[mesh._inner.node_order]
         while True:
-            change = rounds.play(_REDUCTION)
+            rounds.play(error)
             moves = np.abs(rounds.values - start)
-            self.move = float(moves.max())
-            # Later rounds would still change u by a few times the last one's change.
-            errors = SHARE_LEFT * moves + 2 * change
-            is_settled = rounds.count >= 2 + is_check and change <= settled * max(self.move, error)
-            # A check that fails only for want of rounds gets more.
-            is_settled &= not (is_check and SHARE_LEFT * self.move < error < errors.max())
-            if is_settled or rounds.count == _MOST_ROUNDS or run.is_late:
+            is_settled = self._is_settled(moves, is_check=is_check)
+            if is_settled or rounds.count == tuning.MOST_ROUNDS or run.is_late:
                 break
         rounds.fit()
-        peaks, ridges = indicators.tops(rounds)
-        certain = np.maximum(peaks, indicators.unseen(rounds, inputs))
-        self.certain = float(certain.max())
-        needed = np.where(certain > error / 10, certain, 0)
-        self.signs: Floats = np.maximum.reduce([rounds.interpolant.misfits(), ridges, needed])
-        self.is_check = is_check and (is_settled or not run.is_late)
-        errors = (
-            np.maximum(errors, certain) if self.is_check else np.maximum(2 * errors, self.signs)
-        )
-        self.estimate, self.worst_place = float(errors.max()), mesh._inner.points[errors.argmax()]
+        is_checked = is_check and (is_settled or not run.is_late)
+        self.estimate = Estimate(rounds, inputs, moves, error, is_checked=is_checked)
 
-    def refined(self, triangles: Triangles, marked: Mask) -> "Level":
-        layout = self.inputs.mesh._inner
-        inputs, new = self.inputs.refined(triangles, marked)
-        added = self._rounds.at(layout.cell_labels[new.parents], new.weights)
-        start = np.append(self._rounds.values[inverse_permutation(layout.node_order)], added)
-        return Level(self._run, inputs, start, self._error, is_check=bool(marked.all()))
+    def _is_settled(self, moves: Floats, *, is_check: bool) -> bool:
+        rounds, error, move = self._rounds, self._error, float(moves.max())
+        share = tuning.SETTLED_IF_SMALL if self.size < tuning.SMALL else tuning.SETTLED
+        # A check that fails only for want of rounds gets more.
+        by_mesh = left_by_mesh(moves, rounds)
+        lacks_rounds = is_check and by_mesh.max() < error < left_in_all(by_mesh, rounds).max()
+        is_still = rounds.count >= 2 + is_check and rounds.change <= share * max(move, error)
+        return is_still and not lacks_rounds
+
+    @cached_property
+    def edges(self) -> LayoutEdges:
+        return LayoutEdges(self.inputs.mesh._inner)
+
+    def refined(self, marked: Mask) -> "Level":
+        inputs, new = self.inputs.refined(self.edges, marked, self._rounds.run.team)
+        start = np.empty(len(inputs.mesh.points))
+        start[self.inputs.mesh._inner.node_order] = self._rounds.values
+        start[self.size :] = self._rounds.at(new.parents, new.weights)
+        return Level(self._rounds.run, inputs, start, self._error, is_check=bool(marked.all()))
+
+    def checked(self) -> "Level":
+        return self.refined(np.ones(len(self.edges), dtype=bool))
 
     def solution(self, *, converged: bool = True) -> Solution:
-        return replace(
-            self._rounds.solution("adaptive"), error_estimate=self.estimate, converged=converged
-        )
+        solution = self._rounds.solution("adaptive")
+        return replace(solution, error_estimate=self.estimate.error, converged=converged)
+
+
+def first_level(run: Run, inputs: Inputs, error: float, max_nodes: int) -> Level:
+    """From the plain scheme's solution, on a mesh that is not too small to judge."""
+    fixed, least = fixed_nodes(inputs.mesh, inputs.fixed), tuning.FEWEST_FREE_NODES
+    while np.count_nonzero(~fixed) < least and len(fixed) < 10 * least:
+        edges = LayoutEdges(inputs.mesh._inner)
+        if len(fixed) + len(edges) > max_nodes:
+            break
+        inputs, _ = inputs.refined(edges, np.ones(len(edges), dtype=bool), run.team)
+        fixed = fixed_nodes(inputs.mesh, inputs.fixed)
+    scheme = TwoScale(inputs.mesh, norm=run.sphere.norm, fixed=fixed, threads=run.team.size)
+    problem, seconds = Problem(scheme, *inputs.data), float(np.clip(run.seconds_left, 1e-9, 1e9))
+    try:
+        start = solve(problem, threads=run.team.size, max_seconds=seconds)
+    except ConvergenceError as stop:
+        start = stop.solution
+    return Level(run, inputs, start.u, error, is_check=False)

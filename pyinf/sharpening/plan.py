@@ -1,23 +1,19 @@
-"""What stays the same through the rounds on one mesh: numbering, lengths and landmarks."""
+"""What stays the same through the rounds on one mesh: lengths, guards and landmarks."""
 
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from pyinf._arrays import Floats, Indices, Labels, Mask, inverse_permutation
+from pyinf._arrays import Floats, Indices, Labels, Mask, extent_of, inverse_permutation
+from pyinf._kernels.flow import Flow
+from pyinf._threads import Team, slices
 from pyinf.discrete.arms import Arms, require_room_for_arms
-from pyinf.geometry.sight import Sight
 from pyinf.schemes.directions import DualSphere, round_directions
+from pyinf.sharpening import tuning
+from pyinf.sharpening.interpolant import ROWS_PER_TASK, Interpolant
 
-# By dimension. With the aimed arms alone, peaks lock into wrong answers.
-_RING_SIZES = {1: 2, 2: 6, 3: 14}
-# In arms' lengths. A longer arm to the boundary would cost accuracy where u is smooth.
-_BOUNDARY_RANGE, _TOP_RANGE, _APEX_RANGE = 1.0, 1.3, 2.0
-# A row this near the boundary could have an arm pass between two landmarks.
-_NEAR = 1.3
-# Near a level ridge, which node is highest changes within a round.
-_ARMS_TO_TOPS = 5
 _ROWS_PER_PROBE = 16
 
 
@@ -25,73 +21,133 @@ class Plan:
     """The free nodes are rows, in the layout's order. Each has arms of its own length.
 
     A row's *landmarks* are the nodes nearby, and in sight, that no smooth search would find: those
-    of the boundary and of barriers, lone ones, and those near a peak or a ridge.
+    of the boundary and of barriers, lone ones, and those near a peak or a ridge. A row is *guarded*
+    by a ring of fixed arms if it is near any such, or if the flow turns sharply there.
     """
 
-    def __init__(self, sight: Sight, sphere: DualSphere, eps: Floats) -> None:
-        self._sight, self.gauge = sight, sphere.gauge
-        dimension = sight.layout.points.shape[1]
+    def __init__(self, interpolant: Interpolant, sphere: DualSphere, team: Team) -> None:
+        self._interpolant, self._sphere, self._team = interpolant, sphere, team
+        self._sight = sight = interpolant.sight
+        self.gauge, dimension = sphere.gauge, sight.layout.points.shape[1]
         self.origins: Labels = np.flatnonzero(~sight.fixed).astype(np.int32)
         self.order: Labels = np.append(self.origins, np.flatnonzero(sight.fixed)).astype(np.int32)
         self.labels = inverse_permutation(self.order)
-        self.ring = round_directions(_RING_SIZES[dimension], dimension)
-        self._eps, self._radii = eps[self.origins], sphere.longest * eps[self.origins]
+        self.centres: Floats = sight.layout.points.take(self.origins, axis=0)
+        self.ring = round_directions(tuning.RING_SIZES[dimension], dimension)
+        self.span = extent_of(sight.layout.points) / sphere.radius
+        self.shortest = tuning.EDGES_PER_ARM / sphere.radius * interpolant.spacing[self.origins]
+        self._radii = sphere.longest * self.shortest
+        self._flow = Flow(interpolant, self.gauge, tuning.WIDEST_BEND)
         # A cubic would overshoot the tip of a cone, so the cells around an apex stay linear.
-        self.apexes: Mask = np.zeros(len(eps), dtype=bool)
+        self.apexes: Mask = np.zeros(len(sight.fixed), dtype=bool)
         self.apexes[sight.lone_nodes] = True
         self.apexes[sight.stops] = False
 
-    def blank_arms(self, counts: Indices | int = 0) -> Arms:
+    def slopes(self) -> Floats:
+        """The steepest slope of the last fit, at each row."""
+        parts = slices(0, len(self._interpolant.jets), ROWS_PER_TASK)
+        self._team.map(lambda part: self._flow.find(part.start, part.stop), parts)
+        return np.asarray(self._flow.slopes)[self.origins]
+
+    def blank_arms(self, counts: Indices | int, lengths: Floats) -> Arms:
         """Room for this many arms a row, which an Aimer fills."""
-        rows, dimension = len(self.origins), self.ring.shape[1]
+        rows, dimension = self.centres.shape
         start = np.concatenate([[0], np.cumsum(np.broadcast_to(counts, rows))])
         count = int(start[-1])
         require_room_for_arms(rows, count, 12 * dimension + 48, "use a coarser mesh")
         return Arms(
-            order=self._sight.layout.node_order[self.order],
+            order=self._caller_order,
             start=start,
             nodes=np.empty((count, dimension + 1), dtype=np.int32),
             weights=np.empty((count, dimension)),
-            reach=self._eps,
+            reach=lengths,
             even_rows=0,
             inverse_lengths=np.empty(count),
             constants=np.empty(count),
         )
 
-    def find_landmarks(self, tops: Labels) -> Indices:
-        """Set `near` and `landmarks`, which are sparse rows. Return each row's count of arms."""
-        sight, points, count = self._sight, self._sight.layout.points, len(self.origins)
-        to_apex = self._within(np.flatnonzero(self.apexes), _APEX_RANGE)
-        rows, targets = self._within(np.unique(sight.stops), _NEAR)
-        self.near: Mask = np.bincount(np.append(rows, to_apex[0]), minlength=count) > 0
-        distances = np.linalg.norm(points[targets] - points[self.origins[rows]], axis=1)
-        close = distances <= _BOUNDARY_RANGE * self._radii[rows]
-        below, above = self._within(tops, _TOP_RANGE)
-        rows = np.concatenate([rows[close], to_apex[0], below])
-        targets = np.concatenate([targets[close], to_apex[1], above])
+    @cached_property
+    def _caller_order(self) -> Indices:
+        return self._sight.layout.node_order[self.order]
 
-        kept = (points[targets] != points[self.origins[rows]]).any(axis=1)
-        doubtful = kept & self.near[rows]
-        kept[doubtful] = sight.sees(self.origins[rows[doubtful]], targets[doubtful])
-        rows = np.append(rows[kept], self.labels[sight.wall_edges[:, 0]])
-        targets = np.append(targets[kept], sight.wall_edges[:, 1])
-        sizes = np.bincount(rows, minlength=count)
+    def lay_out(self, f: Floats, tops: Mask) -> Arms:
+        """Set `near`, `guarded` and `landmarks`, which are sparse rows, for the last fit."""
+        (rows, targets), clearances = self._surroundings
+        below, above = self._within(self.origins[tops], tuning.NEAR)[:2]
+        rows, targets = self._in_sight(np.append(rows, below), np.append(targets, above))
+        wall_edges = self._sight.wall_edges
+        rows = np.append(rows, self.labels[wall_edges[:, 0]])
+        targets = np.append(targets, wall_edges[:, 1])
+        sizes = np.bincount(rows, minlength=len(f))
         self.landmarks = np.append(0, np.cumsum(sizes)), targets[np.argsort(rows, kind="stable")]
-        wanted = np.ones(count, dtype=np.int64)
-        wanted[below] = _ARMS_TO_TOPS
-        counts: Indices = len(self.ring) + 2 + np.minimum(sizes, wanted) + (sizes > 0)
-        return counts
+        self.guarded: Mask = self.near | (sizes > 0) | tops
+        lengths = self._lengths(f, clearances)
+        wanted = np.ones(len(f), dtype=np.int64)
+        wanted[below] = tuning.ARMS_TO_TOPS
+        counts = len(self.ring) * self.guarded + 2 + np.minimum(sizes, wanted) + (sizes > 0)
+        return self.blank_arms(counts, lengths)
 
-    def _within(self, marks: Indices | Labels, lengths: float) -> tuple[Indices, Labels]:
-        """Pairs of a row and a mark that is at most this many of the row's arms away."""
-        points, radii = self._sight.layout.points, lengths * self._radii
-        tree, centres = KDTree(points[marks]), points[self.origins]
+    def _lengths(self, f: Floats, clearances: Floats) -> Floats:
+        """Arms are as long as the flow runs straight, to within what the cubics miss anyway.
+
+        With short arms, an error that is narrow across the flow takes hundreds of rounds to fade.
+        """
+        slopes, lengths, flow = self.slopes(), self.shortest.copy(), self._flow
+        flow.allowed = tuning.STRAIGHTNESS * self._interpolant.misfits(self._team)
+
+        def lengthen(part: slice) -> None:
+            nodes, turns = self.origins[part], np.empty(part.stop - part.start)
+            flow.turns(nodes, turns)
+            self.guarded[part] |= turns > tuning.SHARP_TURN
+            longest = clearances[part] / (tuning.NEAR * self._sphere.longest)
+            to_top = slopes[part] / (tuning.APEX_RANGE * np.abs(f[part]) + 1e-200)
+            longest = np.minimum(longest, to_top)
+            longest[self.guarded[part]] = 0
+            flow.lengthen(nodes, f[part], tuning.TRIAL * self.span, longest, lengths[part])
+
+        self._team.map(lengthen, slices(0, len(f), ROWS_PER_TASK))
+        return lengths
+
+    @cached_property
+    def _surroundings(self) -> tuple[tuple[Indices, Labels], Floats]:
+        """The landmarks that never move, and how far each row is from any. It sets `near`."""
+        points, is_stop = self._sight.layout.points, np.zeros(len(self.apexes), dtype=bool)
+        is_stop[self._sight.stops] = True
+        by_apex, apexes, to_apex = self._within(np.flatnonzero(self.apexes), tuning.APEX_RANGE)
+        rows, targets, to_stop = self._within(np.flatnonzero(is_stop), tuning.NEAR)
+        self.near: Mask = np.bincount(np.append(rows, by_apex), minlength=len(self.origins)) > 0
+        distances = np.linalg.norm(points[targets] - self.centres[rows], axis=1)
+        close = distances <= self._radii[rows]
+        pairs = np.append(rows[close], by_apex), np.append(targets[close], apexes)
+        return pairs, np.minimum(to_apex, to_stop)
+
+    def _in_sight(self, rows: Indices, targets: Labels) -> tuple[Indices, Labels]:
+        kept = (self._sight.layout.points[targets] != self.centres[rows]).any(axis=1)
+        doubtful = np.flatnonzero(kept & self.near[rows])
+
+        def look(part: slice) -> None:
+            pairs = doubtful[part]
+            kept[pairs] = self._sight.sees(self.origins[rows[pairs]], targets[pairs])
+
+        self._team.map(look, slices(0, len(doubtful), ROWS_PER_TASK))
+        return rows[kept], targets[kept]
+
+    def _within(self, marks: Indices | Labels, lengths: float) -> tuple[Indices, Labels, Floats]:
+        """Pairs of a row and a mark that is at most this many of the row's shortest arms away.
+
+        Also a lower bound on each row's distance from the marks.
+        """
+        centres, radii = self.centres, lengths * self._radii
+        if not len(marks):
+            return np.empty(0, np.int64), np.empty(0, np.int32), np.full(len(centres), np.inf)
+        tree = KDTree(self._sight.layout.points[marks])
         # Most rows are far from every mark, which a few of them show for all.
-        probes = np.arange(0, len(centres), _ROWS_PER_PROBE)
-        clearances = np.asarray(tree.query(centres[probes])[0]).repeat(_ROWS_PER_PROBE)
-        strays = centres - centres[probes].repeat(_ROWS_PER_PROBE, axis=0)[: len(centres)]
-        reaches = radii + np.sqrt(np.einsum("ij,ij->i", strays, strays))
-        rows = np.flatnonzero(clearances[: len(centres)] <= reaches)
+        probes = centres[::_ROWS_PER_PROBE]
+        strays = centres - probes.repeat(_ROWS_PER_PROBE, axis=0)[: len(centres)]
+        clearances = np.asarray(tree.query(probes)[0]).repeat(_ROWS_PER_PROBE)[: len(centres)]
+        clearances -= np.sqrt(np.einsum("ij,ij->i", strays, strays))
+        rows = np.flatnonzero(clearances <= radii)
         found = tree.query_ball_point(centres[rows], radii[rows], return_sorted=False)
         chosen = np.fromiter(chain.from_iterable(found), dtype=np.int64)
-        return rows.repeat([len(nearby) for nearby in found]), marks[chosen].astype(np.int32)
+        counts = [len(nearby) for nearby in found]
+        return rows.repeat(counts), marks[chosen].astype(np.int32), clearances

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyinf._arrays import Floats, Mask
+from pyinf._threads import Team
 from pyinf.discrete.equation import Equation
 from pyinf.geometry.mesh import Mesh
 from pyinf.geometry.sight import Sight
@@ -21,7 +22,8 @@ class CubicReader:
 
     def __init__(self, mesh: Mesh, fixed: Mask) -> None:
         self._mesh = mesh
-        self._interpolant = Interpolant(Sight(mesh._inner, fixed[mesh._inner.node_order]))
+        with Team(1) as team:
+            self._interpolant = Interpolant(Sight(mesh._inner, fixed[mesh._inner.node_order]), team)
 
     def values(self, u: Floats, points: ArrayLike) -> Floats:
         return self._evaluate(u, points)[..., 0]

@@ -8,13 +8,11 @@ from pyinf._arrays import Floats
 from pyinf._threads import Team
 from pyinf.schemes.directions import DualSphere
 from pyinf.schemes.skeleton import MeshSkeleton
-from pyinf.sharpening.rounds import Rounds, Run
+from pyinf.sharpening import tuning
+from pyinf.sharpening.rounds import Rounds
+from pyinf.sharpening.run import Run
+from pyinf.sharpening.source import interpolated
 from pyinf.solvers.solution import Solution, require_intact, require_solution
-
-_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 7
-# Rounds end when they change u by less than this share of the whole correction.
-_SETTLED = 0.01
-_REDUCTION, _LAST_STEPS = 0.15, 1
 
 
 def sharpen(solution: Solution, *, threads: int | None = None) -> Solution:
@@ -68,17 +66,26 @@ def sharpen(solution: Solution, *, threads: int | None = None) -> Solution:
         return values
 
     obstacle = None if equation.obstacle is None else nodal(equation.obstacle, -np.inf)
-    data = nodal(0, equation.g), nodal(equation.f, 0), obstacle
+    data, mesh = (nodal(0, equation.g), nodal(equation.f, 0), obstacle), skeleton.mesh
+    source = interpolated(mesh, nodal(equation.f, np.nan)) if rows and np.ptp(equation.f) else None
     with Team(threads) as team:
-        run = Run(DualSphere(skeleton.norm, skeleton.mesh.points.shape[1]), team, started)
-        rounds = Rounds(run, skeleton.mesh, ~scheme.free, data, solution.u)
-        first, change = rounds.values, np.inf
-        while rounds.count < _MOST_ROUNDS:
-            previous, change = change, rounds.play(_REDUCTION)
-            allowed = _SETTLED * np.abs(rounds.values - first).max()
-            # At a top the changes fall fast, and the later ones sum as a geometric series.
-            ends_soon = equation.f.any() and change**2 <= allowed * (previous - change)
-            if rounds.count >= _FEWEST_ROUNDS and (change <= allowed or ends_soon):
-                break
-        rounds.polish(_LAST_STEPS)
+        run = Run(DualSphere(skeleton.norm, mesh.points.shape[1]), team, started)
+        rounds = Rounds(run, mesh, ~scheme.free, data, source, solution.u)
+        _play_until_settled(rounds)
+        rounds.frozen.polish()
         return rounds.solution("sharpen")
+
+
+def _play_until_settled(rounds: Rounds) -> None:
+    first, previous, allowed = rounds.values, np.inf, 0.0
+    while rounds.count < tuning.MOST_ROUNDS:
+        rounds.play(allowed)
+        change, misfit = rounds.change, rounds.interpolant.misfits(rounds.run.team).max()
+        # Where u is smooth, the error that is left is a tiny share of the whole correction.
+        correction = np.abs(rounds.values - first).max()
+        allowed = tuning.SHARPENED * float(min(correction, misfit))
+        # At a top the changes fall fast, and the later ones sum as a geometric series.
+        ends_soon = rounds.equation.f.any() and change**2 <= allowed * (previous - change)
+        if rounds.count >= 3 and (change <= allowed or ends_soon):
+            return
+        previous = change

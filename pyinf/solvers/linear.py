@@ -19,7 +19,7 @@ _FEWEST_ITERATIONS, _MOST_ITERATIONS = 30, 1000
 _MOST_ENTRIES_TO_FACTOR = 400_000
 # Elimination's bounds on work and memory, and the work that one iteration costs, for each entry.
 _MOST_WORK, _MOST_FILL, _WORK_OF_AN_ITERATION = 500, 30, 1.5
-_ROWS_PER_TASK = 2**15
+_ROWS_PER_TASK = 2**13
 
 
 class Jacobian:

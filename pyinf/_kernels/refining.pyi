@@ -1,0 +1,20 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from pyinf._arrays import Floats, Indices, Labels, Mask
+from pyinf._kernels.topology import Incidence
+
+CORNER_PAIRS: Indices
+
+def number_edges(
+    points: Floats, cells: Labels, incidence: Incidence
+) -> tuple[Labels, Floats, Labels]: ...
+def marks_around(
+    cells: Labels, sides: Labels, squares: Floats, chosen: NDArray[np.uint8]
+) -> Mask: ...
+def split_cells(
+    points: Floats, cells: Labels, sides: Labels, squares: Floats, middles: Labels, is_uniform: bool
+) -> Labels: ...
+def stray(
+    points: Floats, cells: Labels, corners: Labels, strays: Floats, weights: Floats, least: float
+) -> Floats: ...

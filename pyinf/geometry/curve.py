@@ -1,0 +1,28 @@
+"""Order points along a Hilbert curve, so that near ones lie close in memory."""
+
+import numpy as np
+
+from pyinf._arrays import Floats, Indices, extent_of
+from pyinf._kernels.curve import write_keys
+from pyinf._threads import ALONE, Team, slices
+
+_POINTS_PER_TASK = 2**12
+
+
+def curve_order(points: Floats, team: Team = ALONE) -> Indices:
+    """The permutation that sorts finite points in 1D, 2D or 3D."""
+    if len(points) == 0:
+        return np.empty(0, dtype=np.int64)
+    lower, extent = np.array([column.min() for column in points.T]), extent_of(points) or 1.0
+    # The index rides in a key's low bits: ties stay in order, and a plain sort is fastest.
+    index_bits, keys = len(points).bit_length(), np.empty(len(points), dtype=np.uint64)
+    bits = min((64 - index_bits) // points.shape[1], 48)
+    team.map(
+        lambda part: write_keys(points[part], lower, extent, bits, keys[part]),
+        slices(0, len(points), _POINTS_PER_TASK),
+    )
+    keys <<= index_bits
+    keys |= np.arange(len(points), dtype=np.uint64)
+    keys.sort()
+    keys &= np.uint64((1 << index_bits) - 1)
+    return keys.view(np.int64)

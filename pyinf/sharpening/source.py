@@ -1,0 +1,76 @@
+"""The mean of f along each arm.
+
+Along a flow line, u(L) - u(0) - L u'(0) = -∫ (L - s) f ds, so that is how an arm weighs f.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyinf._arrays import LARGEST_VALUE, Floats, as_floats
+from pyinf.discrete.arms import Arms
+from pyinf.geometry.mesh import Mesh
+from pyinf.sharpening import tuning
+
+Source = Callable[..., ArrayLike]
+
+
+def interpolated(mesh: Mesh, values: Floats) -> Source:
+    return lambda *columns: mesh.interpolate(values, np.column_stack(columns))
+
+
+def called(function: Source, points: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        values = as_floats(function(*points.T.copy()), "the result of a function")
+    return np.broadcast_to(values, len(points))
+
+
+def means_along(source: Source, origins: Floats, own: Floats, offsets: Floats) -> Floats:
+    """For arms from `origins`, where f is `own`. Pieces are halved where f bends or jumps."""
+    # A tip on the boundary is drawn in, since f need not be defined beyond.
+    offsets, scale = offsets * (1 - 1e-6), float(np.abs(own).mean())
+
+    def sample(shares: Floats) -> Floats:
+        points = origins.take(arms, axis=0) + offsets.take(arms, axis=0) * shares[:, None]
+        values = called(source, points)
+        return np.where(np.abs(values) <= LARGEST_VALUE, values - own[arms], 0)
+
+    # All values are differences from the node's, so that a constant f stays exactly that.
+    arms, width, sums = np.arange(len(own)), 1.0, np.zeros(len(own))
+    starts, first = np.zeros((2, len(own)))
+    last = sample(starts + 1)
+    while len(arms):
+        middle = sample(starts + width / 2)
+        bends = np.abs(first - 2 * middle + last)
+        is_rough = bends * width > tuning.SOURCE_TOLERANCE * scale
+        # Noise is rough everywhere, and would double the work at each halving.
+        if width < tuning.SOURCE_TOLERANCE or (width < 0.2 and 2 * is_rough.sum() > len(own)):
+            is_rough[:] = False
+        parts = (1 - starts) * (first + 4 * middle + last) - width * (2 * middle + last)
+        sums += np.bincount(arms, np.where(is_rough, 0, parts * (width / 3)), len(own))
+        width /= 2
+        arms, starts, first, middle, last = (
+            x[is_rough] for x in (arms, starts, first, middle, last)
+        )
+        arms, starts = np.append(arms, arms), np.append(starts, starts + width)
+        first, last = np.append(first, middle), np.append(middle, last)
+    return own + sums
+
+
+def spread_over_arms(
+    source: Source, arms: Arms, points: Floats, f: Floats
+) -> tuple[Floats, Floats]:
+    """Each row's mean of the greatest size, and each arm's share of that.
+
+    `points` are in the arms' numbering, and `f` is the source at their rows.
+    """
+    counts = np.diff(arms.start)
+    origins, first = points[: arms.rows].repeat(counts, axis=0), points.take(arms.nodes[:, 0], 0)
+    offsets = first - origins
+    for nodes, weights in zip(arms.nodes.T[1:], arms.weights.T, strict=True):
+        offsets += weights[:, None] * (points.take(nodes, axis=0) - first)
+    means = means_along(source, origins, f.repeat(counts), offsets)
+    highest, lowest = (ufunc.reduceat(means, arms.start[:-1]) for ufunc in (np.maximum, np.minimum))
+    greatest = np.where(highest >= -lowest, highest, lowest)
+    return greatest, means / np.where(greatest == 0, 1, greatest).repeat(counts)

@@ -1,0 +1,76 @@
+"""Every tuned constant of `sharpen` and `solve_adaptive`, with its reason.
+
+They were chosen on the gallery, and on the seeds below 100 of benchmarks/families.py.
+"""
+
+# --- The arms' lengths
+
+# Shorter arms suit singular solutions, and longer ones suit cones.
+EDGES_PER_ARM = 2.4
+# Arms grow to half this share of the domain, where the flow runs straight for all of it. It must
+# be long, or the slow drift of the slope along a crease would pass for noise.
+TRIAL = 0.25
+# Straight means within this many radians, with u within this many misfits of its parabola. The
+# second is lax, since the very error that long arms are to remove counts against it.
+WIDEST_BEND, STRAIGHTNESS = 0.02, 8.0
+# In arms' lengths. Nearer to the boundary or to a top, an arm could pass between two landmarks.
+NEAR = 1.3
+# The same from a cone's apex, or from the top that a row's slope and f imply.
+APEX_RANGE = 2.0
+
+# --- Aiming
+
+# A row whose flow changes by this share along an edge may have several steepest directions. It
+# gets a ring of fixed arms, of these sizes by dimension; without it, peaks lock into wrong answers.
+SHARP_TURN = 0.1
+RING_SIZES = {1: 2, 2: 6, 3: 14}
+# Near a level ridge, which node is highest changes within a round.
+ARMS_TO_TOPS = 5
+# A search takes this many turns at most, of this many radians; the next round goes on from there.
+MOST_TURNS, WIDEST_TURN = 4, 0.3
+# Across the flow, a smooth u does pass its cell's corners, by up to this share of their range.
+OVERSHOOT = 0.2
+# How fast trust in the cubic falls with its roughness, on a crease that runs along edges. Tips do
+# so if their weights' variance across the arm is below this share of its square.
+DISTRUST, ALONG_EDGES = 50.0, 0.02
+# The error of f's mean along an arm, as a share of f's size.
+SOURCE_TOLERANCE = 1e-3
+
+# --- Rounds
+
+# Newton's steps cut a round's mean residual this far, since the next round changes the problem.
+REDUCTION, MOST_STEPS = 0.05, 30
+# A round starts near its solution, so its matrix needs little help.
+SHIFT = 1e-6
+# More rows than this near tops make a ridge, along which whole Newton steps cycle.
+ROWS_IN_A_RIDGE = 300
+ROUNDS_MIXED, MOST_ROUNDS = 3, 12
+# A level's rounds end when one changes u by this share of the level's whole move. A small mesh
+# goes on longer, as that is cheap and spares the large ones. `sharpen` has no later mesh at all.
+SETTLED, SETTLED_IF_SMALL, SHARPENED = 0.25, 0.04, 0.01
+SMALL = 10_000
+
+# --- Estimating
+
+# Halving every edge cuts the error by 2.5 to 4, which leaves about this share of the move. Along
+# a wall or a straight flow line, nothing carries an error aside, and it may fall by only 1.5.
+SHARE_LEFT, SHARE_LEFT_IN_LINE = 0.6, 2.0
+# The shares of f h D that tops cost. A ridge's nodes hold one another up. A kink at a peak hides
+# part of its gradient, and refining one peak is cheap, so that errs high.
+RIDGE_SHARE, PEAK_SHARE = 0.01, 3.0
+# At about this many points, the data's functions are searched for what the nodes miss.
+DATA_SAMPLES = 2**13
+# On fewer free nodes than this, two meshes can agree by chance.
+FEWEST_FREE_NODES = 200
+# Estimates scatter most on small meshes, where it costs little to aim at this share of the error.
+CAUTION = 0.6
+
+# --- Marking
+
+# The threshold falls by a factor between these at each level, unless the worst sign is this many
+# times above it.
+LEAST_CUT, CUT, MOST_LAG = 1.3, 2.0, 8.0
+# A check is costly, so it waits until its estimate is expected to be this share of the goal.
+MARGIN = 0.85
+# Signs below this share of the error explain no failed check.
+FAINT = 0.03

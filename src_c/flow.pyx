@@ -1,0 +1,154 @@
+"""The flow lines of the cubic interpolant: their directions, turns and straight stretches."""
+
+cimport cython
+from libc.math cimport fabs, sqrt
+from libc.stdint cimport int32_t, int64_t
+
+from field cimport RUNGS, Field, corners_of, field_of, jet_of, rung_of, walk
+from gauge cimport offset_along, steepest_direction
+from jets cimport cubic_excess
+from rays cimport Tip, View
+from simplex cimport dot
+from width cimport CellWidth, Four, Three, Two
+
+import numpy as np
+
+
+cdef struct Sample:
+    # Some way along a node's tangent: the change in u, and in the flow's direction.
+    double rise, bend, allowed
+    bint is_inside
+
+
+@cython.final
+cdef class Flow:
+    """Each method does a range of sheets or rows, so threads may share it. `find` goes first."""
+
+    cdef object owner
+    cdef Field field
+    cdef int dim
+    cdef const int64_t[::1] start
+    cdef const int32_t[::1] neighbours
+    cdef double[:, ::1] directions
+    cdef public const double[::1] allowed  # the departure from a parabola that a node excuses
+    cdef double widest_bend
+    cdef readonly double[::1] slopes
+
+    def __init__(self, interpolant, gauge, double widest_bend):
+        self.widest_bend = widest_bend
+        self.owner, self.field = (interpolant, gauge), field_of(interpolant, gauge)
+        self.dim = interpolant.cells.shape[1] - 1
+        self.start, self.neighbours = interpolant.neighbours
+        self.directions = np.empty((len(interpolant.jets), self.dim))
+        self.slopes = np.empty(len(interpolant.jets))
+
+    def find(self, Py_ssize_t first, Py_ssize_t stop):
+        """The steepest direction at some sheets, and the slope along it."""
+        cdef const double* gradient
+        cdef double offset[3]
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(first, stop):
+                gradient = jet_of(self.dim, &self.field, i) + 1
+                steepest_direction(self.dim, &self.field.gauge, gradient, &self.directions[i, 0])
+                offset_along(self.dim, &self.field.gauge, &self.directions[i, 0], 1, offset)
+                self.slopes[i] = dot(self.dim, gradient, offset)
+
+    def turns(self, const int32_t[::1] nodes, double[::1] out):
+        """The most that the flow's velocity changes along an edge, as a share of itself."""
+        cdef Py_ssize_t i, node, slot, other, axis
+        cdef double worst, square
+        with nogil:
+            for i in range(nodes.shape[0]):
+                node, worst = nodes[i], 0
+                for slot in range(self.start[node], self.start[node + 1]):
+                    other, square = self.neighbours[slot], 0
+                    for axis in range(self.dim):
+                        square += (
+                            self.slopes[other] * self.directions[other, axis]
+                            - self.slopes[node] * self.directions[node, axis]
+                        ) ** 2
+                    worst = max(worst, square)
+                out[i] = sqrt(worst) / self.slopes[node] if self.slopes[node] > 0 else 1
+
+    def lengthen(
+        self, const int32_t[::1] nodes, const double[::1] f, double trial,
+        const double[::1] longest, double[::1] lengths,
+    ):
+        """Raise the lengths of the nodes whose flow runs straight for the length `trial`.
+
+        They become that over a power of two. Near rows then share one, and so have near tips.
+        """
+        cdef Py_ssize_t hints[2 * RUNGS]
+        cdef double length
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(2 * RUNGS):
+                hints[i] = -1
+            for i in range(nodes.shape[0]):
+                length = trial / 2
+                while length > longest[i] and length > lengths[i]:
+                    length /= 2
+                if length > lengths[i] and self.is_straight(nodes[i], f[i], trial, length, hints):
+                    lengths[i] = length
+
+    cdef bint is_straight(
+        self, Py_ssize_t node, double f, double trial, double least, Py_ssize_t* hints
+    ) noexcept nogil:
+        """Whether the direction holds, and u keeps near its parabola, as far as the mesh goes.
+
+        One of the two ways must go the whole length.
+        """
+        cdef double length, allowed
+        cdef bint goes_far = False
+        cdef Sample far, near
+        cdef int side
+        for side in range(2):
+            length, far = trial, Sample(0, 0, 0, False)
+            while 2 * length >= least:
+                near = self.at(node, (1 - 2 * side) * length, hints + 2 * rung_of(length) + side)
+                if near.bend > self.widest_bend:
+                    return False
+                if near.is_inside and far.is_inside:
+                    allowed = max(self.allowed[node], near.allowed, far.allowed)
+                    if fabs(near.rise - far.rise / 2 - f * length**2 / 2) > allowed:
+                        return False
+                    goes_far |= 2 * length == trial
+                length, far = length / 2, near
+        return goes_far
+
+    cdef inline Sample at(self, Py_ssize_t node, double length, Py_ssize_t* hint) noexcept nogil:
+        if self.dim == 1:
+            return sample_ahead(<Two*>NULL, self, node, length, hint)
+        if self.dim == 2:
+            return sample_ahead(<Three*>NULL, self, node, length, hint)
+        return sample_ahead(<Four*>NULL, self, node, length, hint)
+
+
+cdef Sample sample_ahead(
+    CellWidth* tag, Flow flow, Py_ssize_t node, double length, Py_ssize_t* hint
+) noexcept nogil:
+    cdef int dim = sizeof(CellWidth) - 1, j, axis
+    cdef const double* corners[4]
+    cdef double offset[3]
+    cdef double[3] bend = [0, 0, 0]
+    cdef Tip tip
+    offset_along(dim, &flow.field.gauge, &flow.directions[node, 0], length, offset)
+    cdef const View* view = &flow.field.view
+    tip.cell = hint[0] if hint[0] >= 0 else view.around[view.start[node]]
+    cdef bint is_inside = walk(tag, view, node, offset, &tip)
+    cdef double allowed = 0
+    hint[0] = tip.cell
+    if not is_inside:
+        return Sample(0, 0, 0, False)
+    corners_of(dim, &flow.field, tip.cell, corners)
+    cdef double rise = cubic_excess(tag, corners, tip.weights)
+    for j in range(dim + 1):
+        rise += tip.weights[j] * (corners[j][0] - jet_of(dim, &flow.field, node)[0])
+        allowed = max(allowed, flow.allowed[view.cells[(dim + 1) * tip.cell + j]])
+        for axis in range(dim):
+            bend[axis] += tip.weights[j] * (
+                flow.directions[flow.field.sheets[(dim + 1) * tip.cell + j], axis]
+                - flow.directions[node, axis]
+            )
+    return Sample(rise, sqrt(dot(dim, bend, bend)), allowed, True)
