@@ -1,4 +1,4 @@
-"""The true error of `solve_adaptive`, at its nodes and 100,000 random points, against its estimate."""
+"""The true error of `solve_adaptive`, against its estimate and against the error sought."""
 
 import sys
 from collections import defaultdict

@@ -27,7 +27,7 @@ cdef class Aimer:
     cdef object owner
     cdef Search search
     cdef int dim
-    cdef double top_distance, distrust, along_edges
+    cdef double rough, top_distance, distrust, along_edges
     cdef const int32_t[::1] origins, labels, landmarks
     cdef const int64_t[::1] start, landmark_start
     cdef const double[::1] eps, f, roughness
@@ -46,7 +46,7 @@ cdef class Aimer:
             field_of(interpolant, plan.gauge), &apexes[0], tuning.OVERSHOOT, tuning.WIDEST_TURN,
             tuning.MOST_TURNS,
         )
-        self.top_distance = tuning.APEX_RANGE
+        self.rough, self.top_distance = tuning.ROUGH, tuning.APEX_RANGE
         self.distrust, self.along_edges = tuning.DISTRUST, tuning.ALONG_EDGES
         self.origins, self.labels, self.ring = plan.origins, plan.labels, plan.ring
         self.landmark_start, self.landmarks = plan.landmarks
@@ -207,13 +207,14 @@ cdef void aim_row(
     cdef Py_ssize_t node = a.origins[i], slot, spare = -1
     cdef const double* jet = jet_of(dim, &search.field, node)
     cdef Row row = Row(i, node, jet[0], a.f[i], a.eps[i], 1, tolerance * a.eps[i], a.near[i])
+    cdef bint is_rough = a.roughness[node] > a.rough
     cdef Arm best[2]
     cdef Arm last[2]
     cdef double uphill[3]
     cdef double offset[3]
     hints += 2 * rung_of(row.eps)
     steepest_direction(dim, &search.field.gauge, jet + 1, uphill)
-    if a.guarded[i] and dim > 1 and a.distrust * a.roughness[node] > 0.1:
+    if a.guarded[i] and dim > 1 and is_rough:
         offset_along(dim, &search.field.gauge, uphill, 1, offset)
         if dot(dim, offset, jet + 1) > a.top_distance * fabs(row.f) * row.eps:
             for side in range(2):
@@ -242,7 +243,7 @@ cdef void aim_row(
         if best[side].score > -INFINITY:
             if best[side].tip.fraction == 1:
                 follow_gradient(tag, search, &row, sign, &best[side])
-            if a.guarded[i] or best[side].tip.fraction < 1:
+            if a.guarded[i] or is_rough or best[side].tip.fraction < 1:
                 probe_aside(tag, search, &row, sign, &best[side])
             write_arm(dim, a, slot, &best[side])
             for axis in range(dim):

@@ -1,7 +1,7 @@
 """The flow lines of the cubic interpolant: their directions, turns and straight stretches."""
 
 cimport cython
-from libc.math cimport fabs, sqrt
+from libc.math cimport cbrt, fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
 
 from field cimport RUNGS, Field, corners_of, field_of, jet_of, rung_of, walk
@@ -91,6 +91,36 @@ cdef class Flow:
                     length /= 2
                 if length > lengths[i] and self.is_straight(nodes[i], f[i], trial, length, hints):
                     lengths[i] = length
+
+    def lengthen_if_tiny(
+        self, const int32_t[::1] nodes, const double[::1] f, double tiny, double span,
+        const double[::1] longest, double[::1] lengths,
+    ):
+        """Raise each length L that is below `tiny` times the flow's own scale r.
+
+        It becomes (L² tiny r)^(1/3). The scale is the distance over which the slope changes.
+        """
+        cdef Py_ssize_t[4] hints = [-1, -1, -1, -1]
+        cdef double trial, scale, miss
+        cdef Sample far, near
+        cdef Py_ssize_t i
+        cdef int side
+        with nogil:
+            for i in range(nodes.shape[0]):
+                if not lengths[i] < min(tiny * span, longest[i]):
+                    continue
+                # Long enough to drown the cubics' noise.
+                trial, scale = min(16 * lengths[i], longest[i]), span
+                for side in range(2):
+                    far = self.at(nodes[i], (1 - 2 * side) * trial, hints + side)
+                    near = self.at(nodes[i], (0.5 - side) * trial, hints + 2 + side)
+                    miss = fabs(near.rise - far.rise / 2 - f[i] * trial**2 / 8)
+                    if not (far.is_inside and near.is_inside):
+                        scale = 0
+                    elif miss > 0:
+                        scale = min(scale, self.slopes[nodes[i]] * trial**2 / (8 * miss))
+                if lengths[i] < tiny * scale:
+                    lengths[i] = min(cbrt(lengths[i] ** 2 * tiny * scale), longest[i])
 
     cdef bint is_straight(
         self, Py_ssize_t node, double f, double trial, double least, Py_ssize_t* hints

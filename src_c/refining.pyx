@@ -54,19 +54,27 @@ cdef inline bint is_longer(const double[::1] squares, int32_t a, int32_t b) noex
 
 def marks_around(
     const int32_t[:, ::1] cells, const int32_t[:, ::1] sides, const double[::1] squares,
-    const uint8_t[::1] chosen,
+    const uint8_t[::1] chosen, double shortest,
 ):
-    """Mark the cells at the chosen nodes, then the longest edge of any triangle with a mark."""
+    """Mark the edges of the cells at the chosen nodes, from the share `shortest` of their longest.
+
+    Then mark the longest edge of any triangle that has a mark.
+    """
     cdef uint8_t[::1] marked = np.zeros(squares.shape[0], dtype=np.uint8)
     cdef Py_ssize_t faces = {1: 0, 3: 1, 6: 4}[sides.shape[1]], cell, face, k
     cdef int32_t edge, longest
+    cdef double least
     cdef bint is_touched, has_changed = True
     with nogil:
         for cell in range(cells.shape[0]):
+            is_touched, least = False, 0
             for k in range(cells.shape[1]):
-                if chosen[cells[cell, k]]:
-                    for face in range(sides.shape[1]):
-                        marked[sides[cell, face]] = True
+                is_touched |= chosen[cells[cell, k]]
+            if is_touched:
+                for k in range(sides.shape[1]):
+                    least = max(least, shortest * shortest * squares[sides[cell, k]])
+                for k in range(sides.shape[1]):
+                    marked[sides[cell, k]] |= squares[sides[cell, k]] >= least
         while has_changed:
             has_changed = False
             for cell in range(sides.shape[0]):
@@ -103,7 +111,9 @@ def split_cells(
             if (width == 3 and waiting == 7) or (width == 4 and is_uniform):
                 count = cut_corners(points, &cells[cell, 0], middle, out, count)
             else:
-                count = bisect(&cells[cell, 0], &sides[cell, 0], squares, middle, waiting, out, count)
+                count = bisect(
+                    &cells[cell, 0], &sides[cell, 0], squares, middle, waiting, out, count
+                )
     return np.asarray(out)[:count].copy()
 
 
@@ -161,48 +171,57 @@ cdef Py_ssize_t cut_corners(
     return count + 4
 
 
-cdef inline double area(const double[:, ::1] points, const int32_t* corners) noexcept nogil:
+cdef inline double volume(const double[:, ::1] points, const int32_t* corners) noexcept nogil:
+    cdef int dim = points.shape[1], j, axis
     cdef double edges[9]
     cdef double normals[9]
-    cdef int j, axis
-    for j in range(2):
-        for axis in range(2):
+    for j in range(dim):
+        for axis in range(dim):
             edges[3 * j + axis] = points[corners[j + 1], axis] - points[corners[0], axis]
-    return cofactors(2, edges, normals)
+    return cofactors(dim, edges, normals)
 
 
 def stray(
     const double[:, ::1] points, const int32_t[:, ::1] cells, const int32_t[:, ::1] corners,
     double[:, ::1] strays, double[:, ::1] weights, double least,
 ):
-    """Move the last points of a 2D mesh, by adding `strays` to their weights on some corners.
+    """Move a mesh's last points, by adding `strays` to their weights on some corners.
 
-    A move is undone if it leaves a triangle less than the share `least` of its area.
+    A move is undone if it leaves a cell less than the share `least` of its volume.
     """
     cdef double[:, ::1] moved = np.array(points)
-    cdef Py_ssize_t first = points.shape[0] - strays.shape[0], i, j, axis, cell
+    cdef uint8_t[::1] is_undone = np.zeros(points.shape[0], dtype=np.uint8)
+    cdef Py_ssize_t first = points.shape[0] - strays.shape[0], width = cells.shape[1]
+    cdef Py_ssize_t i, j, axis, cell
     cdef double mean
-    cdef bint has_changed = True
+    cdef bint is_doubtful, is_first = True, has_changed = True
     with nogil:
         for i in range(strays.shape[0]):
-            mean = (strays[i, 0] + strays[i, 1] + strays[i, 2]) / 3
-            for j in range(3):
+            mean = 0
+            for j in range(width):
+                mean += strays[i, j] / width
+            for j in range(width):
                 strays[i, j] -= mean
-                for axis in range(2):
+                for axis in range(width - 1):
                     moved[first + i, axis] += strays[i, j] * (
                         points[corners[i, j], axis] - points[corners[i, 0], axis]
                     )
         while has_changed:
             has_changed = False
             for cell in range(cells.shape[0]):
-                if area(moved, &cells[cell, 0]) / area(points, &cells[cell, 0]) < least:
+                is_doubtful = is_first
+                for j in range(width):
+                    is_doubtful |= is_undone[cells[cell, j]]
+                if is_doubtful and (
+                    volume(moved, &cells[cell, 0]) / volume(points, &cells[cell, 0]) < least
+                ):
                     has_changed = True
-                    for j in range(3):
-                        i = cells[cell, j]
-                        moved[i, 0], moved[i, 1] = points[i, 0], points[i, 1]
-                        if i >= first:
-                            strays[i - first, 0] = strays[i - first, 1] = strays[i - first, 2] = 0
+                    for j in range(width):
+                        is_undone[cells[cell, j]] = True
+                        for axis in range(width - 1):
+                            moved[cells[cell, j], axis] = points[cells[cell, j], axis]
+            is_first = False
         for i in range(strays.shape[0]):
-            for j in range(3):
-                weights[i, j] += strays[i, j]
+            for j in range(width):
+                weights[i, j] += 0 if is_undone[first + i] else strays[i, j]
     return np.asarray(moved)

@@ -21,7 +21,7 @@ def neighbour_lists(const int32_t[:, ::1] cells, incidence, Py_ssize_t first, Py
     cdef int64_t[::1] counts = np.empty(stop - first, dtype=np.int64)
     # Only the pages that are written take memory. Marks count from 1.
     cdef int32_t[::1] seen_from = np.zeros(start.shape[0], dtype=np.int32)
-    cdef int32_t[::1] targets = np.empty((start[stop] - start[first] + 1) * cells.shape[1], np.int32)
+    cdef int32_t[::1] targets = np.empty((start[stop] - start[first] + 1) * 4, dtype=np.int32)
     with nogil:
         for node in range(first, stop):
             seen_from[node], before = node + 1, size

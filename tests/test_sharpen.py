@@ -8,6 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pyinf
 from pyinf import gallery
+from pyinf._kernels import fitting
+from pyinf.sharpening import interpolant
+from pyinf.sharpening.source import means_along
 
 
 def solved(mesh, g, f=0, obstacle=None, **options):
@@ -49,6 +52,28 @@ def test_gain_on_a_cone_in_3d(norm):
         return (norm or pyinf.PNorm(2)).dual(np.stack(coordinates, axis=-1) - (1.3, 0.4, -0.2))
 
     assert gain(solved(zoo.unit_box(3, 1 / 12), cone, norm=norm), cone) >= 2
+
+
+def test_rounds_go_on_while_they_pay_in_3d():
+    def cone(x, y, z):
+        return np.sqrt((x - 1.25) ** 2 + (y - 0.6) ** 2 + (z - 0.45) ** 2)
+
+    assert gain(solved(zoo.unit_box(3, 1 / 16), cone), cone) >= 100
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_both_builds_of_the_fit_give_the_same_bits(dimension, monkeypatch):
+    mesh = zoo.unit_box(dimension, 1 / 6)
+    solution = solved(mesh, zoo.wavy(mesh.points), 1)
+    fastest = pyinf.sharpen(solution).u
+    monkeypatch.setattr(interpolant, "_FITTER", fitting.Fitter)
+    assert_array_equal(pyinf.sharpen(solution).u, fastest)
+
+
+def test_the_mean_of_f_along_an_arm():
+    origins, offsets = np.array([[0.0], [0], [2]]), np.array([[1.0], [-1], [1]])
+    means = means_along(lambda x: (x > 0.3) + x**2, origins, np.array([0.0, 0, 5]), offsets)
+    assert_allclose(means, [0.49 + 1 / 6, 1 / 6, 6.5], atol=1e-3)
 
 
 def test_gain_in_1d_with_a_wall():

@@ -11,3 +11,6 @@ class Flow:
     def lengthen(
         self, nodes: Labels, f: Floats, trial: float, longest: Floats, lengths: Floats
     ) -> None: ...
+    def lengthen_if_tiny(
+        self, nodes: Labels, f: Floats, tiny: float, span: float, longest: Floats, lengths: Floats
+    ) -> None: ...

@@ -10,7 +10,7 @@ def number_edges(
     points: Floats, cells: Labels, incidence: Incidence
 ) -> tuple[Labels, Floats, Labels]: ...
 def marks_around(
-    cells: Labels, sides: Labels, squares: Floats, chosen: NDArray[np.uint8]
+    cells: Labels, sides: Labels, squares: Floats, chosen: NDArray[np.uint8], shortest: float
 ) -> Mask: ...
 def split_cells(
     points: Floats, cells: Labels, sides: Labels, squares: Floats, middles: Labels, is_uniform: bool

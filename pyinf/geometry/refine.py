@@ -12,8 +12,10 @@ from pyinf._threads import Team
 from pyinf.geometry.layout import Layout, cells_across
 
 # The most by which a new node's weights differ from those of a midpoint, and the share of its
-# area that a cell must keep.
-_STRAY, _LEAST_AREA = 0.15, 0.3
+# volume that a cell must keep.
+_STRAY, _LEAST_VOLUME = 0.1, 0.3
+# Splitting an edge below this share of its cell's longest would only make nodes clump.
+_SHORTEST = 0.8
 
 
 class Edges:
@@ -36,7 +38,7 @@ class Edges:
 
     def find(self, pairs: Indices | Labels) -> Indices:
         """The edge that joins each pair of nodes, or -1."""
-        wanted = self._keys(np.sort(pairs, axis=1))
+        wanted = self._keys(np.sort(pairs.astype(np.int64), axis=1))
         # The lesser ends are in order, so few edges need a key.
         near = np.flatnonzero(np.isin(self.ends[:, 0], pairs, kind="table"))
         if not len(near):
@@ -52,7 +54,9 @@ class Edges:
 
     def around(self, nodes: Mask) -> Mask:
         """The edges of the cells at these nodes, and the others that keep the angles wide."""
-        return refining.marks_around(self.cells, self.sides, self.squares, nodes.view(np.uint8))
+        return refining.marks_around(
+            self.cells, self.sides, self.squares, nodes.view(np.uint8), _SHORTEST
+        )
 
     def split(self, chosen: Indices) -> tuple[Floats, Labels]:
         """New points and cells. The midpoints of the chosen edges follow the old points."""
@@ -83,9 +87,9 @@ class LayoutEdges(Edges):
 class Refinement:
     """The chosen edges, split near their middles. The result is in the caller's numbering.
 
-    Exact halving would leave patches of lattice, whose rows can line up with a crease of u. So in
-    2D each new node strays a little, unless it is on the boundary or between two pinned nodes, and
-    the cells are then flipped to be Delaunay.
+    Exact halving would leave patches of lattice, whose rows can line up with a crease of u. So each
+    new node strays a little, unless it is on the boundary or between two pinned nodes. Triangles
+    are then flipped to be Delaunay.
     """
 
     def __init__(self, edges: LayoutEdges, chosen: Indices, pinned: Mask, team: Team) -> None:
@@ -98,10 +102,11 @@ class Refinement:
             side, axis=0
         )
         points, cells = edges.split(chosen)
-        if width == 3:
+        if width > 2:
             held = pinned[edges.ends[:, 0]] & pinned[edges.ends[:, 1]]
             held[edges.of_boundary] = True
             points = self._strayed(edges, points, cells, held[chosen])
+        if width == 3:
             neighbours = cells_across(Incidence(cells, len(points)), cells, team)[0]
             flip_edges(points, cells, neighbours, np.append(pinned, held[chosen]).view(np.uint8))
         self.new_points: Floats = points[count:]
@@ -111,5 +116,7 @@ class Refinement:
     def _strayed(self, edges: Edges, points: Floats, cells: Labels, held: Mask) -> Floats:
         strays = np.random.default_rng(0).uniform(-_STRAY, _STRAY, self.weights.shape)
         strays[held] = 0
+        # No flips will mend tetrahedra, so those stray less.
+        strays /= cells.shape[1] - 2
         corners = edges.cells.take(self.parents, axis=0)
-        return refining.stray(points, cells, corners, strays, self.weights, _LEAST_AREA)
+        return refining.stray(points, cells, corners, strays, self.weights, _LEAST_VOLUME)

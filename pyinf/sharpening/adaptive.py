@@ -100,7 +100,7 @@ def _adapt(run: Run, inputs: Inputs, judge: Judge) -> Solution:
         is_due = marker.is_check_due(level)
         if is_due and judge.can_check(level):
             if judge.accepts(check := level.checked()):
-                return check.solution()
+                return check.packer()(True)
             marker.note_failed_check(level, check)
             del check
         marked = marker.marks(level, judge.room(level))
@@ -110,4 +110,4 @@ def _adapt(run: Run, inputs: Inputs, judge: Judge) -> Solution:
             return judge.settle(hindrance)
         last, level = level.estimate, level.refined(marked)
         marker.expect(level.estimate.after_check(last), judge.allowance(level))
-    return level.solution()
+    return level.packer()(True)

@@ -1,5 +1,7 @@
 """What one mesh's rounds say of its error."""
 
+import math
+
 import numpy as np
 
 from pyinf._arrays import Floats
@@ -12,9 +14,9 @@ def left_by_mesh(moves: Floats, rounds: Rounds) -> Floats:
     """The error on a mesh with every edge halved, where the rounds moved u this far."""
     plan, shares = rounds.plan, np.full(len(moves), tuning.SHARE_LEFT)
     on_wall = rounds.mesh._inner.on_boundary[plan.origins]
-    in_line = on_wall | (rounds.frozen.equation.arms.reach > plan.shortest)
-    shares[plan.origins[in_line]] = tuning.SHARE_LEFT_IN_LINE
-    return shares * moves
+    shares[plan.origins[on_wall | plan.straight]] = tuning.SHARE_LEFT_IN_LINE
+    left: Floats = shares * moves
+    return left
 
 
 def left_in_all(by_mesh: Floats, rounds: Rounds) -> Floats:
@@ -50,7 +52,6 @@ class Estimate:
         self.signs: Floats = np.maximum(np.maximum(misfits, ridges), needed)
         by_mesh = left_by_mesh(moves, rounds)
         self._by_mesh = float(by_mesh[rounds.plan.origins].max(initial=0))
-        self._worst_sign = float(self.signs.max())
         self.floor = rounds.run.sphere.gauge_error * rounds.variation
         self.is_checked = is_checked
         left = left_in_all(by_mesh, rounds)
@@ -60,5 +61,6 @@ class Estimate:
 
     def after_check(self, last: "Estimate") -> float:
         """A guess at what a check would move, `certain` apart. This mesh follows that of `last`."""
-        # The move is about the last mesh's error, which falls as the signs do.
-        return self._by_mesh * min(self._worst_sign / max(last._worst_sign, 1e-300), 1)
+        # The move is about the last mesh's error. The worst sign is noisy, so its fall counts half.
+        fall = float(self.signs.max()) / max(float(last.signs.max()), 1e-300)
+        return self._by_mesh * math.sqrt(min(fall, 1))

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from pyinf._arrays import Floats, Mask
 from pyinf.discrete.equation import Equation
-from pyinf.discrete.operator import Operator
+from pyinf.discrete.operator import Misfit, Operator
 from pyinf.problem import Problem
 from pyinf.sharpening import tuning
 from pyinf.sharpening.run import Run
@@ -31,17 +32,18 @@ class Frozen:
         reach = equation.arms.reach
         shortness = reach[tops].min() / reach.mean() if tops.any() else 1.0
         self._strictness = float(np.clip((10 * shortness) ** 3, 1e-5, 1))
-        self._driver: Callable[..., Floats] = newton_alone
+        self._driver: Callable[..., Floats] = partial(newton_alone, first_sweeps=int(tops.any()))
         if np.count_nonzero(tops) > tuning.ROWS_IN_A_RIDGE:
             self._driver, self._strictness = damped_newton, max(self._strictness, 0.03)
-        self._enough = self._strictness * tuning.REDUCTION * self._operator.measure(start).total
+        self._at_start = self._operator.measure(start)
+        self._enough = self._strictness * tuning.REDUCTION * self._at_start.total
 
     def solve(self) -> bool:
         """Return whether the steps were enough."""
-        return self._take_steps(tuning.MOST_STEPS, self._enough)
+        return self._take_steps(tuning.MOST_STEPS, self._enough, self._at_start)
 
     def polish(self) -> None:
-        self._take_steps(1, -1.0)
+        self._take_steps(1, -1.0, self._operator.measure(self.u))
 
     def solution(self, problem: Problem, method: str, offset: float) -> Solution:
         equation, monitor = self.equation, self._monitor(1, self._enough)
@@ -53,10 +55,11 @@ class Frozen:
         np.clip(solution.u, *problem._inner.bounds, out=solution.u)
         return replace(solution, converged=is_solved)
 
-    def _take_steps(self, most: int, enough: float) -> bool:
+    def _take_steps(self, most: int, enough: float, misfit: Misfit) -> bool:
         if self.equation.arms.rows == 0:
             return True
         monitor, shift = self._monitor(most, enough), self._strictness * tuning.SHIFT
+        monitor.offer(self.u, misfit)
         try:
             self.u = self._driver(self._operator, self.u.copy(), monitor, shift=shift)
         except Stopped as stop:

@@ -1,5 +1,6 @@
 """One mesh of an adaptive solve, with its rounds played and its error estimated."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -30,7 +31,7 @@ class Level:
         self._rounds = rounds = Rounds(run, mesh, fixed, inputs.data, inputs.source, start)
         start = start[mesh._inner.node_order]
         while True:
-            rounds.play(error)
+            rounds.play(error / 4)
             moves = np.abs(rounds.values - start)
             is_settled = self._is_settled(moves, is_check=is_check)
             if is_settled or rounds.count == tuning.MOST_ROUNDS or run.is_late:
@@ -62,22 +63,28 @@ class Level:
     def checked(self) -> "Level":
         return self.refined(np.ones(len(self.edges), dtype=bool))
 
-    def solution(self, *, converged: bool = True) -> Solution:
-        solution = self._rounds.solution("adaptive")
-        return replace(solution, error_estimate=self.estimate.error, converged=converged)
+    def packer(self) -> Callable[[bool], Solution]:
+        pack, error = self._rounds.packer("adaptive"), self.estimate.error
+        return lambda converged: replace(pack(), error_estimate=error, converged=converged)
 
 
 def first_level(run: Run, inputs: Inputs, error: float, max_nodes: int) -> Level:
     """From the plain scheme's solution, on a mesh that is not too small to judge."""
     fixed, least = fixed_nodes(inputs.mesh, inputs.fixed), tuning.FEWEST_FREE_NODES
+    g = inputs.g
     while np.count_nonzero(~fixed) < least and len(fixed) < 10 * least:
         edges = LayoutEdges(inputs.mesh._inner)
         if len(fixed) + len(edges) > max_nodes:
             break
         inputs, _ = inputs.refined(edges, np.ones(len(edges), dtype=bool), run.team)
         fixed = fixed_nodes(inputs.mesh, inputs.fixed)
+        # Values that only refining gave to free nodes must not pass for the caller's.
+        g = np.where(fixed, inputs.g, np.nan) if isinstance(inputs.g, np.ndarray) else inputs.g
     scheme = TwoScale(inputs.mesh, norm=run.sphere.norm, fixed=fixed, threads=run.team.size)
-    problem, seconds = Problem(scheme, *inputs.data), float(np.clip(run.seconds_left, 1e-9, 1e9))
+    problem, seconds = (
+        Problem(scheme, g, inputs.f, inputs.obstacle),
+        float(np.clip(run.seconds_left, 1e-9, 1e9)),
+    )
     try:
         start = solve(problem, threads=run.team.size, max_seconds=seconds)
     except ConvergenceError as stop:

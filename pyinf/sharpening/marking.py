@@ -51,7 +51,7 @@ class Marker:
 
 def _within_room(level: Level, signs: Floats, threshold: float, room: int) -> Mask:
     """The edges around the signs that reach the threshold, or around as many as fit."""
-    marked, chosen = level.edges.around(signs >= threshold), np.count_nonzero(signs >= threshold)
+    marked, chosen = level.edges.around(signs >= threshold), int((signs >= threshold).sum())
     while (count := np.count_nonzero(marked)) > room > level.size / 50 and chosen > 1:
         chosen = max(int(0.95 * chosen * room / count), 1)
         greatest = np.zeros(len(signs), dtype=bool)

@@ -92,20 +92,25 @@ class Plan:
 
         With short arms, an error that is narrow across the flow takes hundreds of rounds to fade.
         """
-        slopes, lengths, flow = self.slopes(), self.shortest.copy(), self._flow
+        slopes, flow = self.slopes(), self._flow
+        lengths: Floats = self.shortest.copy()
         flow.allowed = tuning.STRAIGHTNESS * self._interpolant.misfits(self._team)
+        self.straight: Mask = np.zeros(len(f), dtype=bool)
 
         def lengthen(part: slice) -> None:
-            nodes, turns = self.origins[part], np.empty(part.stop - part.start)
-            flow.turns(nodes, turns)
-            self.guarded[part] |= turns > tuning.SHARP_TURN
-            longest = clearances[part] / (tuning.NEAR * self._sphere.longest)
+            nodes = self.origins[part]
+            flow.turns(nodes, turns := np.empty(len(nodes)))
             to_top = slopes[part] / (tuning.APEX_RANGE * np.abs(f[part]) + 1e-200)
-            longest = np.minimum(longest, to_top)
+            longest = np.minimum(clearances[part] / (tuning.NEAR * self._sphere.longest), to_top)
+            longest[self.guarded[part]] = 0
+            flow.lengthen_if_tiny(nodes, f[part], tuning.TINY, self.span, longest, lengths[part])
+            usual = lengths[part].copy()
+            self.guarded[part] |= turns > tuning.SHARP_TURN
             longest[self.guarded[part]] = 0
             flow.lengthen(nodes, f[part], tuning.TRIAL * self.span, longest, lengths[part])
+            self.straight[part] = lengths[part] > usual
 
-        self._team.map(lengthen, slices(0, len(f), ROWS_PER_TASK))
+        self._team.map(lengthen, slices(0, len(f), 4 * ROWS_PER_TASK))
         return lengths
 
     @cached_property

@@ -1,6 +1,8 @@
 """Rounds on one mesh: aim the arms, freeze them, and solve the monotone problem that they make."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -92,10 +94,11 @@ class Rounds:
         self.changes: Floats = np.abs(self._u - before)[self.plan.labels]
         self.change = max(float(self.changes.max()), least)
 
-    def solution(self, method: str) -> Solution:
+    def packer(self, method: str) -> Callable[[], Solution]:
+        """A function that makes the solution, and holds no more than that needs."""
         equation = self._with_data(self.equation)
         problem = problem_of(Sharpened(replace(self._skeleton, arms=equation.arms)), equation)
-        return self.frozen.solution(problem, method, self._offset)
+        return partial(self.frozen.solution, problem, method, self._offset)
 
     def _with_data(self, equation: Equation) -> Equation:
         return replace(equation, arms=self.frozen.equation.arms, f=self.frozen.equation.f)

@@ -73,7 +73,7 @@ def sharpen(solution: Solution, *, threads: int | None = None) -> Solution:
         rounds = Rounds(run, mesh, ~scheme.free, data, source, solution.u)
         _play_until_settled(rounds)
         rounds.frozen.polish()
-        return rounds.solution("sharpen")
+        return rounds.packer("sharpen")()
 
 
 def _play_until_settled(rounds: Rounds) -> None:

@@ -115,7 +115,7 @@ def _inside_cells(rounds: Rounds, inputs: Inputs) -> Iterator[tuple[Indices, Flo
     sides = np.linspace(*layout.bounds, 2 * steps + 1)[1::2].T
     points = np.stack(np.meshgrid(*sides), axis=-1).reshape(-1, dimension)
     found, weights = layout.locator.locate(points)
-    cells, weights, points = (array[found >= 0] for array in (found, weights, points))
+    cells, weights, points = found[found >= 0], weights[found >= 0], points[found >= 0]
     if callable(inputs.obstacle):
         yield cells, called(inputs.obstacle, points) - rounds.at(cells, weights)
         yield _near_contact(rounds, inputs.obstacle)

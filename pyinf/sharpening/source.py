@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyinf._arrays import LARGEST_VALUE, Floats, as_floats
+from pyinf._arrays import LARGEST_VALUE, Floats, Indices, as_floats
 from pyinf.discrete.arms import Arms
 from pyinf.geometry.mesh import Mesh
 from pyinf.sharpening import tuning
@@ -37,7 +37,8 @@ def means_along(source: Source, origins: Floats, own: Floats, offsets: Floats) -
         return np.where(np.abs(values) <= LARGEST_VALUE, values - own[arms], 0)
 
     # All values are differences from the node's, so that a constant f stays exactly that.
-    arms, width, sums = np.arange(len(own)), 1.0, np.zeros(len(own))
+    arms: Indices = np.arange(len(own))
+    width, sums = 1.0, np.zeros(len(own))
     starts, first = np.zeros((2, len(own)))
     last = sample(starts + 1)
     while len(arms):
@@ -50,10 +51,8 @@ def means_along(source: Source, origins: Floats, own: Floats, offsets: Floats) -
         parts = (1 - starts) * (first + 4 * middle + last) - width * (2 * middle + last)
         sums += np.bincount(arms, np.where(is_rough, 0, parts * (width / 3)), len(own))
         width /= 2
-        arms, starts, first, middle, last = (
-            x[is_rough] for x in (arms, starts, first, middle, last)
-        )
-        arms, starts = np.append(arms, arms), np.append(starts, starts + width)
+        first, middle, last, starts = (x[is_rough] for x in (first, middle, last, starts))
+        arms, starts = np.tile(arms[is_rough], 2), np.append(starts, starts + width)
         first, last = np.append(first, middle), np.append(middle, last)
     return own + sums
 

@@ -1,16 +1,26 @@
 """When an adaptive solve has succeeded or must give up, and what it then returns."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from pyinf._arrays import Mask, format_point
 from pyinf._memory import memory_limit
 from pyinf.sharpening import tuning
+from pyinf.sharpening.estimate import Estimate
 from pyinf.sharpening.level import Level
 from pyinf.sharpening.run import Run
 from pyinf.solvers.solution import ConvergenceError, Solution
 
 # At the peak of a check, by dimension.
 _BYTES_PER_NODE = {1: 1000, 2: 2000, 3: 8000}
+
+
+class _Candidate(NamedTuple):
+    """What is kept of a level. Its fits and searches would double the peak of memory."""
+
+    estimate: Estimate
+    size: int
+    solution: Callable[[bool], Solution]  # given whether it has converged
 
 
 class Judge:
@@ -25,10 +35,10 @@ class Judge:
         bar: Callable[[float, str], None],
     ) -> None:
         self._bar = bar
-        self._run, self.error, self._growth = run, error, 2**dimension
+        self._run, self.error, self._growth = run, error, 1 << dimension
         self.max_nodes = min(max_nodes, int(0.75 * memory_limit() / _BYTES_PER_NODE[dimension]))
         self._remedy = "Raise max_nodes or error" if self.max_nodes == max_nodes else "Raise error"
-        self._best: Level | None = None
+        self._best: _Candidate | None = None
 
     def goal(self, size: int) -> float:
         """Estimates scatter most on small meshes, where it costs little to aim lower."""
@@ -42,12 +52,11 @@ class Judge:
         self._bar(
             level.estimate.error, f"estimate {level.estimate.error:.1e}, {level.size:,} nodes"
         )
-        if self._best is None or self._rank(level) < self._rank(self._best):
-            self._best = level
+        if self._best is None or self._rank(level.estimate) < self._rank(self._best.estimate):
+            self._best = _Candidate(level.estimate, level.size, level.packer())
         return level.estimate.is_checked and level.estimate.error <= self.goal(level.size)
 
-    def _rank(self, level: Level) -> tuple[bool, float]:
-        estimate = level.estimate
+    def _rank(self, estimate: Estimate) -> tuple[bool, float]:
         passes = estimate.is_checked and estimate.error <= self.error
         return not passes, estimate.error * (1 if estimate.is_checked else 2)
 
@@ -77,12 +86,12 @@ class Judge:
         """The best solution, if it is good enough after all."""
         best = self._best
         assert best is not None
-        if not self._rank(best)[0]:
-            return best.solution()
+        if not self._rank(best.estimate)[0]:
+            return best.solution(True)
         raise ConvergenceError(
             f"solve_adaptive stopped short of error={self.error:.3g}: {hindrance}. The best "
             f"solution, which is this error's .solution, has {best.size:,} nodes and an "
             f"{'' if best.estimate.is_checked else 'unchecked '}estimate of "
             f"{best.estimate.error:.3g}, largest near {format_point(best.estimate.worst_place)}",
-            best.solution(converged=False),
+            best.solution(False),
         )

@@ -7,6 +7,9 @@ They were chosen on the gallery, and on the seeds below 100 of benchmarks/famili
 
 # Shorter arms suit singular solutions, and longer ones suit cones.
 EDGES_PER_ARM = 2.4
+# Along a crease, the cubics cost h³ / L and the arms' own length L². So arms below this share of
+# the distance over which the slope changes shrink only like h^(2/3).
+TINY = 0.02
 # Arms grow to half this share of the domain, where the flow runs straight for all of it. It must
 # be long, or the slow drift of the slope along a crease would pass for noise.
 TRIAL = 0.25
@@ -22,8 +25,11 @@ APEX_RANGE = 2.0
 
 # A row whose flow changes by this share along an edge may have several steepest directions. It
 # gets a ring of fixed arms, of these sizes by dimension; without it, peaks lock into wrong answers.
-SHARP_TURN = 0.1
+SHARP_TURN = 0.15
 RING_SIZES = {1: 2, 2: 6, 3: 14}
+# A cubic that misses more than this share of the bending is on a crease. The steepest arm may lie
+# just beside that, where following the gradient would not lead.
+ROUGH = 0.01
 # Near a level ridge, which node is highest changes within a round.
 ARMS_TO_TOPS = 5
 # A search takes this many turns at most, of this many radians; the next round goes on from there.
@@ -32,14 +38,14 @@ MOST_TURNS, WIDEST_TURN = 4, 0.3
 OVERSHOOT = 0.2
 # How fast trust in the cubic falls with its roughness, on a crease that runs along edges. Tips do
 # so if their weights' variance across the arm is below this share of its square.
-DISTRUST, ALONG_EDGES = 50.0, 0.02
+DISTRUST, ALONG_EDGES = 50.0, 0.003
 # The error of f's mean along an arm, as a share of f's size.
 SOURCE_TOLERANCE = 1e-3
 
 # --- Rounds
 
 # Newton's steps cut a round's mean residual this far, since the next round changes the problem.
-REDUCTION, MOST_STEPS = 0.05, 30
+REDUCTION, MOST_STEPS = 0.1, 30
 # A round starts near its solution, so its matrix needs little help.
 SHIFT = 1e-6
 # More rows than this near tops make a ridge, along which whole Newton steps cycle.
@@ -54,7 +60,7 @@ SMALL = 10_000
 
 # Halving every edge cuts the error by 2.5 to 4, which leaves about this share of the move. Along
 # a wall or a straight flow line, nothing carries an error aside, and it may fall by only 1.5.
-SHARE_LEFT, SHARE_LEFT_IN_LINE = 0.6, 2.0
+SHARE_LEFT, SHARE_LEFT_IN_LINE = 0.5, 2.0
 # The shares of f h D that tops cost. A ridge's nodes hold one another up. A kink at a peak hides
 # part of its gradient, and refining one peak is cheap, so that errs high.
 RIDGE_SHARE, PEAK_SHARE = 0.01, 3.0
@@ -71,6 +77,6 @@ CAUTION = 0.6
 # times above it.
 LEAST_CUT, CUT, MOST_LAG = 1.3, 2.0, 8.0
 # A check is costly, so it waits until its estimate is expected to be this share of the goal.
-MARGIN = 0.85
+MARGIN = 0.8
 # Signs below this share of the error explain no failed check.
 FAINT = 0.03

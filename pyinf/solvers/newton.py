@@ -74,10 +74,11 @@ def newton_alone(
     *,
     shift: float = 1e-2,
     most_steps: float = math.inf,
+    first_sweeps: int = 1,
 ) -> Floats:
     """If it stalls, it raises Stopped with its best iterate."""
     control, jacobian = _Control(shift), Jacobian(operator)
-    misfit = operator.smooth(u, control.sweeps)
+    misfit = operator.smooth(u, first_sweeps)
     if monitor.accepts(misfit):
         monitor.record("newton", u, misfit)
         return u
