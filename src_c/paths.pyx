@@ -11,10 +11,11 @@ together share no edge, so threads can take them in any order, and get the same 
 
 cimport cython
 from libc.float cimport DBL_EPSILON, DBL_MIN
-from libc.math cimport INFINITY, fabs, isnan, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, isnan, sqrt
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from heap cimport ABSENT, Heap, Item, lower, pop
+from relay cimport Relay, recall, run_halves, take_halves
 
 import numpy as np
 
@@ -24,6 +25,7 @@ cdef enum:
     SAMPLE = 15
     TINY = 4   # Such a task goes straight for its steepest path.
     SMALL = 50  # Up to here, a visit measures the slope at every node.
+    WORTH_SHARING = 400
     BATCH = 32
     UNLABELLED = -1
     OUTSIDE = -2
@@ -44,6 +46,17 @@ cdef struct Task:
 cdef struct Route:
     # From a fixed node. On the high side, values are negated.
     double source, length
+
+
+cdef struct Visit:
+    # What its steps share. Each pair has one entry for each half, or for each side.
+    void* paths
+    Task task
+    double slope, level, cutoff, slack, drift
+    double least[2]
+    double most[2]
+    Py_ssize_t waiting[2]
+    Py_ssize_t steep[2]
 
 
 TASK = np.dtype(
@@ -67,9 +80,12 @@ cdef class Paths:
     # source + slope length, for each side. It is -infinity outside a visit, and so cannot fall.
     cdef double[:, ::1] keys
     cdef Route[:, ::1] routes
-    cdef Item[::1] items
+    cdef Item[:, ::1] items
     cdef uint8_t[::1] beside_fixed
-    cdef int32_t[::1] members, queue, labels, places
+    cdef int32_t[::1] members, queue, labels
+    cdef int32_t[:, ::1] places
+    cdef float[::1] guesses  # at u, from the last visit that found the node steep
+    cdef Relay relay
 
     def __init__(self, arms, u, members):
         self.start, self.targets = arms.start, arms.nodes.reshape(-1)
@@ -77,11 +93,12 @@ cdef class Paths:
         self.lengths = arms.reach if arms.even_rows else 1 / arms.inverse_lengths
         self.u, self.members, self.slopes = u, members, np.zeros(arms.rows)
         self.keys = np.full((2, len(u)), -np.inf)
-        self.routes = np.empty((arms.rows, 2), dtype="f8, f8")
-        self.items = np.empty(len(members), dtype=np.dtype("f8, p", align=True))
+        self.routes = np.empty((2, arms.rows), dtype="f8, f8")
+        self.items = np.empty((2, len(members)), dtype=np.dtype("f8, p", align=True))
         self.queue = np.empty(len(members), dtype=np.int32)
         self.labels = np.full(len(u), OUTSIDE, dtype=np.int32)
-        self.places = np.full(arms.rows, ABSENT, dtype=np.int32)
+        self.places = np.full((2, arms.rows), ABSENT, dtype=np.int32)
+        self.guesses = np.full(arms.rows, np.nan, dtype=np.float32)
         self.beside_fixed = np.zeros(len(u), dtype=np.uint8)
         cdef Py_ssize_t node, arm
         for node in range(self.start.shape[0] - 1):
@@ -99,6 +116,14 @@ cdef class Paths:
         tasks = room[:size].copy()
         waiting = 1 if size and not stack[0].is_connected else 0
         return tasks[waiting:], tasks[:waiting]
+
+    def assist(self):
+        """Take half of other threads' visits, for a short while or until `recall`."""
+        with nogil:
+            take_halves(&self.relay)
+
+    def recall(self):
+        recall(&self.relay)
 
     def finish(self, const Task[::1] tasks):
         """Do small tasks to their ends."""
@@ -172,43 +197,34 @@ cdef double pivot(Paths p, Task task) noexcept nogil:
 
 
 cdef Py_ssize_t visit(Paths p, Task task, double slope) noexcept nogil:
-    """Mark the nodes on paths steeper than `slope`, and count them. If none, fix those that tie."""
-    cdef Py_ssize_t count = task.stop - task.first, steep = 0, i, node, arm
-    cdef Heap heap = Heap(&p.items[task.first], &p.places[0], 0)
+    """Mark the nodes on paths steeper than `slope`, and count them. If none, fix those that tie.
+
+    A node is steep if its two keys sum to less than zero, so one of them is below any `level`.
+    Each side searches up to that, and then only through nodes that the other has shown to be steep.
+    """
+    cdef Py_ssize_t count = task.stop - task.first, i, node, arm
+    cdef Relay* relay = &p.relay if count > WORTH_SHARING else NULL
     cdef Route low, high
     cdef double gap, rise
-    cdef double size = begin_routes(p, task, slope)
+    cdef Visit v
+    v.paths, v.task, v.slope = <void*>p, task, slope
+    run_halves(relay, begin_routes, &v)
+    cdef double least = min(v.least[0], v.least[1]), most = max(v.most[0], v.most[1])
+    cdef double size = max(fabs(least), fabs(most)) if least <= most else 0
     # The rounding of the lengths summed along a path, and that of a key.
-    cdef double drift = DBL_EPSILON * (1 + count / 4.0), slack = 2 * DBL_EPSILON * size
+    v.drift, v.slack = DBL_EPSILON * (1 + count / 4.0), 2 * DBL_EPSILON * size
+    v.cutoff = NEARLY_STEEP * size + DBL_MIN if count > SMALL else INFINITY
+    v.level = middle_guess(p, task, least / 2 + most / 2) if count > SMALL else 0
+    run_halves(relay, search_to_level, &v)
+    run_halves(relay, search_steep, &v)
+    run_halves(relay, mark_steep, &v)
+    cdef Py_ssize_t steep = v.steep[0] + v.steep[1]
     for i in range(task.first, task.stop):
         node = p.members[i]
-        if p.keys[LOW, node] < INFINITY:
-            lower(&heap, node, p.keys[LOW, node])
-    spread(p, &heap, LOW, slope, INFINITY)
-    # A path that is steep at a node is steep all the way, so the rest need not be searched.
-    cdef double cutoff = NEARLY_STEEP * size + DBL_MIN if count > SMALL else INFINITY
-    for i in range(task.first, task.stop):
-        node = p.members[i]
-        if p.keys[HIGH, node] + p.keys[LOW, node] < cutoff:
-            lower(&heap, node, p.keys[HIGH, node])
-    spread(p, &heap, HIGH, slope, cutoff)
-
-    for i in range(task.first, task.stop):
-        node = p.members[i]
-        if p.keys[HIGH, node] < INFINITY:
-            low, high = p.routes[node, LOW], p.routes[node, HIGH]
+        if steep == 0 and p.keys[HIGH, node] + p.keys[LOW, node] < v.cutoff:
+            low, high = p.routes[LOW, node], p.routes[HIGH, node]
             rise, gap = -high.source - low.source, -p.keys[HIGH, node] - p.keys[LOW, node]
-            if gap > -cutoff:
-                p.slopes[node] = rise / (low.length + high.length)
-            if gap > slack + drift * fabs(rise) and p.slopes[node] > slope:
-                p.labels[node] = UNLABELLED
-                steep += 1
-    for i in range(task.first, task.stop):
-        node = p.members[i]
-        if steep == 0 and p.keys[HIGH, node] < INFINITY:
-            low, high = p.routes[node, LOW], p.routes[node, HIGH]
-            rise, gap = -high.source - low.source, -p.keys[HIGH, node] - p.keys[LOW, node]
-            if gap >= -slack - drift * fabs(rise):
+            if gap >= -v.slack - v.drift * fabs(rise):
                 p.u[node] = low.source + p.slopes[node] * low.length
                 for arm in range(p.start[node], p.start[node + 1]):
                     p.beside_fixed[p.targets[arm]] = True
@@ -216,28 +232,105 @@ cdef Py_ssize_t visit(Paths p, Task task, double slope) noexcept nogil:
     return steep
 
 
-cdef double begin_routes(Paths p, Task task, double slope) noexcept nogil:
-    """Give each node its best single edge to a fixed one. Return the largest value so used."""
-    cdef Py_ssize_t i, node, arm, low_arm, high_arm
-    cdef double low, high, value, climb, size = 0
-    for i in range(task.first, task.stop):
-        node, low, high, low_arm, high_arm = p.members[i], INFINITY, INFINITY, -1, -1
-        for arm in range(p.start[node], p.start[node + p.beside_fixed[node]]):
-            # A free node's NaN loses every comparison.
-            value, climb = p.u[p.targets[arm]], slope * p.lengths[p.stride * arm]
-            low_arm, low = arm if climb + value < low else low_arm, min(low, climb + value)
-            high_arm, high = arm if climb - value < high else high_arm, min(high, climb - value)
-        p.keys[LOW, node], p.keys[HIGH, node] = low, high
-        if low_arm >= 0:
-            low, high = p.u[p.targets[low_arm]], p.u[p.targets[high_arm]]
-            p.routes[node, LOW] = Route(low, p.lengths[p.stride * low_arm])
-            p.routes[node, HIGH] = Route(-high, p.lengths[p.stride * high_arm])
-            size = max(size, fabs(low), fabs(high))
-    return size
+cdef inline Py_ssize_t cut(const Task* task, int halves) noexcept nogil:
+    return task.first + <Py_ssize_t>(task.stop - task.first) * halves // 2
 
 
-cdef inline void spread(Paths p, Heap* heap, int side, double slope, double cutoff) noexcept nogil:
-    """Dijkstra's method. It goes on only from nodes whose two keys sum to less than `cutoff`."""
+cdef double middle_guess(Paths p, Task task, double fallback) noexcept nogil:
+    """A level that gives the two sides about the same work. Any would give the same nodes."""
+    cdef double total = 0
+    cdef Py_ssize_t stride = 1 + (task.stop - task.first) // (8 * SAMPLE), i = task.first, seen = 0
+    while i < task.stop:
+        if isfinite(p.guesses[p.members[i]]):
+            total, seen = total + p.guesses[p.members[i]], seen + 1
+        i += stride
+    return total / seen if seen else fallback
+
+
+cdef void begin_routes(void* context, int half) noexcept nogil:
+    """Give each node its best single edge to a fixed one, and find the range of those."""
+    cdef Visit* v = <Visit*>context
+    cdef Py_ssize_t i
+    cdef double least = INFINITY, most = -INFINITY
+    for i in range(cut(&v.task, half), cut(&v.task, half + 1)):
+        begin_route(<Paths>v.paths, i, v.slope, &least, &most)
+    v.least[half], v.most[half] = least, most
+
+
+cdef inline void begin_route(
+    Paths p, Py_ssize_t i, double slope, double* least, double* most
+) noexcept nogil:
+    cdef Py_ssize_t node = p.members[i], arm, low_arm = -1, high_arm = -1
+    cdef double low = INFINITY, high = INFINITY, value, climb
+    for arm in range(p.start[node], p.start[node + p.beside_fixed[node]]):
+        # A free node's NaN loses every comparison.
+        value, climb = p.u[p.targets[arm]], slope * p.lengths[p.stride * arm]
+        low_arm, low = arm if climb + value < low else low_arm, min(low, climb + value)
+        high_arm, high = arm if climb - value < high else high_arm, min(high, climb - value)
+    p.keys[LOW, node], p.keys[HIGH, node] = low, high
+    if low_arm >= 0:
+        low, high = p.u[p.targets[low_arm]], p.u[p.targets[high_arm]]
+        p.routes[LOW, node] = Route(low, p.lengths[p.stride * low_arm])
+        p.routes[HIGH, node] = Route(-high, p.lengths[p.stride * high_arm])
+        least[0], most[0] = min(least[0], low, high), max(most[0], low, high)
+
+
+cdef void search_to_level(void* context, int side) noexcept nogil:
+    search(<Paths>(<Visit*>context).paths, <Visit*>context, side, False)
+
+
+cdef void search_steep(void* context, int side) noexcept nogil:
+    search(<Paths>(<Visit*>context).paths, <Visit*>context, side, True)
+
+
+cdef void search(Paths p, Visit* v, int side, bint is_past_level) noexcept nogil:
+    """Past the level, the other side's keys that are still changing are too great to matter."""
+    cdef Heap heap = Heap(&p.items[side, v.task.first], &p.places[side, 0], 0)
+    cdef double limit = (v.level if side == LOW else -v.level) + v.cutoff
+    cdef Py_ssize_t i, node
+    if is_past_level:
+        for i in range(v.waiting[side]):
+            node = heap.items[i].node
+            heap.places[node] = ABSENT
+            if p.keys[LOW, node] + p.keys[HIGH, node] < v.cutoff:
+                lower(&heap, node, p.keys[side, node])
+        spread(p, &heap, side, v.slope, INFINITY, v.cutoff)
+        return
+    for i in range(v.task.first, v.task.stop):
+        node = p.members[i]
+        if p.keys[side, node] < INFINITY:
+            lower(&heap, node, p.keys[side, node])
+    spread(p, &heap, side, v.slope, limit, INFINITY)
+    v.waiting[side] = heap.size
+
+
+cdef void mark_steep(void* context, int half) noexcept nogil:
+    mark(<Paths>(<Visit*>context).paths, <Visit*>context, half)
+
+
+cdef void mark(Paths p, Visit* v, int half) noexcept nogil:
+    cdef Py_ssize_t steep = 0, i, node
+    cdef Route low, high
+    cdef double gap, rise
+    for i in range(cut(&v.task, half), cut(&v.task, half + 1)):
+        node = p.members[i]
+        gap = -p.keys[HIGH, node] - p.keys[LOW, node]
+        if not gap > -v.cutoff:
+            continue
+        low, high = p.routes[LOW, node], p.routes[HIGH, node]
+        rise = -high.source - low.source
+        p.slopes[node] = rise / (low.length + high.length)
+        p.guesses[node] = <float>(low.source + p.slopes[node] * low.length)
+        if gap > v.slack + v.drift * fabs(rise) and p.slopes[node] > v.slope:
+            p.labels[node] = UNLABELLED
+            steep += 1
+    v.steep[half] = steep
+
+
+cdef inline void spread(
+    Paths p, Heap* heap, int side, double slope, double limit, double cutoff
+) noexcept nogil:
+    """Dijkstra's method, up to a key. It enters only nodes whose two keys sum to below `cutoff`."""
     cdef double* keys = &p.keys[side, 0]
     cdef const double* opposite = &p.keys[1 - side, 0]
     cdef const int32_t* targets = &p.targets[0]
@@ -246,9 +339,9 @@ cdef inline void spread(Paths p, Heap* heap, int side, double slope, double cuto
     cdef Py_ssize_t better[BATCH + 1]
     cdef double key, length
     cdef Route route
-    while heap.size:
+    while heap.size and heap.items[0].key <= limit:
         node = pop(heap)
-        route, first, stop = p.routes[node, side], p.start[node], p.start[node + 1]
+        route, first, stop = p.routes[side, node], p.start[node], p.start[node + 1]
         while first < stop:
             # Few arms improve a key, and listing those needs no branch.
             count = 0
@@ -260,8 +353,8 @@ cdef inline void spread(Paths p, Heap* heap, int side, double slope, double cuto
             for k in range(count):
                 other, length = targets[better[k]], route.length + lengths[stride * better[k]]
                 key = route.source + slope * length
-                if key < keys[other] and (side == LOW or key + opposite[other] < cutoff):
-                    keys[other], p.routes[other, side] = key, Route(route.source, length)
+                if key < keys[other] and (cutoff == INFINITY or key + opposite[other] < cutoff):
+                    keys[other], p.routes[side, other] = key, Route(route.source, length)
                     lower(heap, other, key)
 
 

@@ -29,11 +29,14 @@ class _Group:
 
 
 class Schedule:
-    """Hands the open tasks to threads. A job is one large task, or a run of small ones."""
+    """Hands the open tasks to threads. A job is one large task, or a run of small ones.
+
+    While there is none to take, one thread assists in the searches of another.
+    """
 
     def __init__(self, paths: Paths, values: Floats, count: int, monitor: Monitor) -> None:
         self._paths, self._values, self._count, self._monitor = paths, values, count, monitor
-        self._changed, self._is_over = Condition(), False
+        self._changed, self._is_over, self._has_assistant = Condition(), False, False
         self._caller, self._reported = get_ident(), perf_counter()
         self._jobs: list[tuple[Tasks, _Group]] = []
         everything = np.array([(0, count, 0, np.inf, 1, False)], dtype=TASK)
@@ -64,6 +67,7 @@ class Schedule:
             with self._changed:
                 self._is_over = True
                 self._changed.notify_all()
+                self._paths.recall()
 
     def _next_job(self) -> tuple[Tasks, _Group] | None:
         while True:
@@ -74,7 +78,14 @@ class Schedule:
                     return None
                 if self._jobs:
                     return self._jobs.pop()
-                self._changed.wait(_SECONDS_BETWEEN_REPORTS)
+                if self._has_assistant:
+                    self._changed.wait(_SECONDS_BETWEEN_REPORTS)
+                    continue
+                self._has_assistant = True
+            try:
+                self._paths.assist()
+            finally:
+                self._has_assistant = False
 
     def _report(self) -> None:
         monitor = self._monitor
@@ -85,16 +96,22 @@ class Schedule:
             self._reported = perf_counter()
 
     def _add(self, tasks: Tasks, group: _Group) -> None:
-        sizes = tasks["stop"] - tasks["first"]
-        small = sizes <= _SMALL_TASK
-        batches = np.cumsum(sizes[small]) // _SMALL_TASK
-        jobs = np.split(tasks[small], np.flatnonzero(np.diff(batches)) + 1) if small.any() else []
+        sizes = (tasks["stop"] - tasks["first"]).tolist()
         # The largest goes last, and so starts first: it will take longest.
-        jobs += [tasks[k : k + 1] for k in np.flatnonzero(~small)[np.argsort(sizes[~small])]]
+        order = sorted(range(len(sizes)), key=sizes.__getitem__)
+        jobs, first, total = [], 0, 0
+        for place, k in enumerate(order, start=1):
+            total += sizes[k]
+            if place == len(order) or total + sizes[order[place]] > _SMALL_TASK:
+                jobs.append((tasks.take(order[first:place]), group))
+                first, total = place, 0
         group.open_jobs += len(jobs)
-        self._jobs += [(job, group) for job in jobs]
-        with self._changed:
-            self._changed.notify(len(jobs))
+        self._jobs += jobs
+        # The thread that adds them takes one itself.
+        if len(self._jobs) > 1:
+            self._paths.recall()
+            with self._changed:
+                self._changed.notify(len(jobs))
 
     def _end_job(self, group: _Group) -> None:
         group.open_jobs -= 1
