@@ -1,8 +1,9 @@
-"""Fill the holes of a GeoTIFF and not its sea, beside GDAL's fillnodata.
+"""Fill the holes of a GeoTIFF and not its sea by the `pyinf` command, beside GDAL's fillnodata.
 
 The heights are Matplotlib's sample of the Jacksboro fault. Argument: a stride that thins them.
 """
 
+import subprocess
 import sys
 
 import matplotlib.pyplot as plt
@@ -13,8 +14,6 @@ from numpy.typing import NDArray
 from rasterio.fill import fillnodata
 from rasterio.transform import Affine
 from scipy import ndimage
-
-import pyinf
 
 NO_DATA = -9999
 
@@ -34,24 +33,19 @@ def write_holed(path: str, heights: NDArray[np.float32], stride: int) -> None:
         file.write(np.where(gone, NO_DATA, heights), 1)
 
 
-def fill_file(source: str, target: str) -> None:
-    with rasterio.open(source) as file:
-        # `res` is (x, y), and an array's axes are (y, x).
-        filled = pyinf.fill(file.read(1, masked=True), spacing=file.res[::-1], max_void=40)
-        profile = file.profile | {"dtype": filled.dtype, "nodata": np.nan}
-    with rasterio.open(target, "w", **profile) as file:
-        file.write(filled, 1)
-
-
 def main(stride: int = 1) -> None:
     truth = get_sample_data("jacksboro_fault_dem.npz")["elevation"][::stride, ::stride].astype("f4")
     write_holed("holed.tif", truth, stride)
-    fill_file("holed.tif", "filled.tif")
+    command = ["pyinf", "fill", "holed.tif", "filled.tif", "--holes-only", "--overwrite"]
+    subprocess.run([sys.executable, "-m", *command], check=True)
 
     with rasterio.open("holed.tif") as holed, rasterio.open("filled.tif") as filled:
         given = holed.read(1, masked=True)
-        fills = {"pyinf": filled.read(1), "GDAL": fillnodata(holed.read(1), holed.read_masks(1))}
-    scored = given.mask & ~np.isnan(fills["pyinf"])
+        fills = {
+            "pyinf": filled.read(1, masked=True),
+            "GDAL": fillnodata(holed.read(1), holed.read_masks(1)),
+        }
+    scored = given.mask & ~fills["pyinf"].mask
     figure, axes = plt.subplots(1, 3, figsize=(12, 3.8), layout="constrained")
     style = {"cmap": "terrain", "vmin": truth.min(), "vmax": truth.max()}
     axes[0].imshow(given, interpolation="nearest", **style)

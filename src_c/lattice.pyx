@@ -2,6 +2,8 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
+from grid cimport Grid, grid_of, wrapped
+
 import numpy as np
 
 cpdef enum Cell:
@@ -11,22 +13,15 @@ cpdef enum Cell:
     IGNORED = 3
 
 
-cdef struct Grid:
-    Py_ssize_t size[3]
-    bint wraps[3]
-
-
 cdef inline Py_ssize_t moved(
     const Grid* grid, const Py_ssize_t* place, const int64_t* step
 ) noexcept nogil:
     """The flat index of the cell a step away, or -1."""
     cdef Py_ssize_t index = 0, axis, k
     for axis in range(3):
-        k = place[axis] + step[axis]
-        if not 0 <= k < grid.size[axis]:
-            if not grid.wraps[axis]:
-                return -1
-            k += grid.size[axis] if k < 0 else -grid.size[axis]
+        k = wrapped(grid, axis, place[axis] + step[axis])
+        if k < 0:
+            return -1
         index = index * grid.size[axis] + k
     return index
 
@@ -43,8 +38,7 @@ def lattice_arms(
     """
     cdef Py_ssize_t count = cells.shape[0], size = 0, known = 0, i, k, j, axis, cell, tip
     cdef Py_ssize_t place[3]
-    cdef Grid grid
-    grid.size, grid.wraps = shape, wraps
+    cdef Grid grid = grid_of(shape, wraps)
     # Only the pages that are written take memory, so the cost follows the voids.
     cdef int32_t[::1] labels = np.zeros(states.shape[0], dtype=np.int32)
     cdef int64_t[::1] reached = np.empty(count + steps.shape[0], dtype=np.int64)

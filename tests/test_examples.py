@@ -26,7 +26,7 @@ SMALL = {
 }
 
 # The `examples` extra has these.
-NEEDS = {"depth": "skimage", "geotiff": "rasterio", "digits": "sklearn"}
+NEEDS = {"depth": "skimage", "digits": "sklearn"}
 
 
 def test_every_example_is_run():

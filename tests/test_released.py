@@ -10,10 +10,15 @@ import pickle
 import sys
 from operator import attrgetter
 from pathlib import Path
+from types import MappingProxyType
 
+import dask.array as da
+import h5py
 import meshio
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyinf
@@ -87,6 +92,26 @@ def test_names_types_and_signatures_hold(release):
             assert [p for p in today[name] if p in released] == released, name
             added = [p for p in today[name] if p not in released]
             assert all(p.startswith("KEYWORD_ONLY") and "=" in p for p in added), name
+
+
+def test_fill_takes_every_kind_of_array_that_it_took(tmp_path):
+    values, mask = np.array([[0.0, 9, 2], [0, 9, 2]]), np.array([[0, 1, 0], [0, 1, 0]], dtype=bool)
+
+    class Labelled:
+        dims, attrs, data = ("y", "x"), MappingProxyType({}), None
+
+        def __init__(self, array):
+            self.__array__ = array.__array__
+
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        kinds = [
+            *(np.ndarray.tolist, np.asfortranarray, memoryview, Labelled),
+            *(pd.DataFrame, xr.DataArray, da.from_array),
+            lambda array: file.create_dataset(f"{len(file)}", data=array),
+        ]
+        for kind in kinds:
+            assert_allclose(pyinf.fill(kind(values), kind(mask)), [[0, 1, 2], [0, 1, 2]])
+            assert_array_equal(pyinf.fill(kind(values), ignore=kind(mask)), values)
 
 
 def test_every_kind_of_object_pickles():

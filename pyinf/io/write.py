@@ -2,10 +2,7 @@
 
 import os
 import re
-import secrets
-import shutil
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import quoteattr
@@ -16,6 +13,7 @@ from pyinf._arrays import Floats, Indices
 from pyinf._kernels.topology import orientations
 from pyinf.io.groups import FIELD_PREFIX
 from pyinf.io.meshio_files import import_meshio
+from pyinf.io.replacing import replacing
 from pyinf.schemes.skeleton import MeshSkeleton
 from pyinf.solvers.solution import Solution, require_solution
 
@@ -40,33 +38,12 @@ def write_solution(path: str | os.PathLike[str], solution: Solution) -> None:
     tags: Mapping[str, Indices] = {}
     if isinstance(scheme._inner, MeshSkeleton):
         arrays["cells"], tags = scheme._inner.mesh.cells, scheme._inner.mesh.tags
-    with _replacing(file) as draft:
+    with replacing(file) as draft:
         if suffix == ".npz":
             _write_npz(draft, arrays)
         else:
             _write_vtu(draft, arrays)
             _insert_tags(draft, tags)
-
-
-@contextmanager
-def _replacing(file: Path) -> Iterator[Path]:
-    """A path beside `file` that takes its place once it is complete."""
-    # Write through a symbolic link, not over it.
-    target = file.resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {file}: there is no folder {target.parent}")
-    if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
-        raise PermissionError(f"cannot write {file}: it is read-only, or not a regular file")
-    draft = target.with_name(f".pyinf-{secrets.token_hex(8)}.tmp")
-    try:
-        yield draft
-        with draft.open("r+b") as stream:
-            os.fsync(stream.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _write_npz(path: Path, arrays: dict[str, Any]) -> None:

@@ -1,104 +1,68 @@
 """Fill a raster, or a chunk of one, that is in memory."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyinf._arrays import Indices, Mask
 from pyinf._kernels.lattice import Cell
-from pyinf.raster.lattice import Lattice, States
-from pyinf.raster.markers import marked
+from pyinf._threads import Team
+from pyinf.raster.cells import Reals, States, describe_cell
+from pyinf.raster.lattice import Lattice
+from pyinf.raster.pyramid import Pyramid
 from pyinf.raster.settings import Settings
-from pyinf.raster.voids import margin, small_voids
+from pyinf.raster.survey import Layers, survey
+from pyinf.raster.voids import apply_limits, void_margin
 
-
-class Layers(NamedTuple):
-    """NumPy's or Dask's arrays, all with their channels last. A mask may have just one."""
-
-    values: Any
-    missing: Any | None
-    ignore: Any | None
-    guide: Any | None
+Core = tuple[slice, ...]
 
 
 def fill_block(
-    layers: Layers, settings: Settings, origin: Indices, core: tuple[slice, ...] | None = None
-) -> NDArray[np.floating[Any]]:
+    layers: Layers, settings: Settings, origin: Indices, core: Core | None = None
+) -> Reals:
     """The filled `core`. The rest is a margin, and `origin` is the place of the first cell."""
     if settings.max_void is not None and any(settings.wraps):
         return _fill_unwrapped(layers, settings, origin, core)
     core = core or (slice(None),) * len(origin)
-    given = np.ma.getdata(layers.values)
-    filled = np.array(given, result_type(given.dtype), order="K")
-    if np.ma.isMaskedArray(layers.values):
-        filled[np.ma.getmaskarray(layers.values)] = np.nan
-    void = np.isnan(filled)
-    if layers.missing is not None:
-        void |= as_mask(layers.missing, "missing")
-    walls = (
-        np.zeros((1,) * given.ndim, dtype=bool)
-        if layers.ignore is None
-        else as_mask(layers.ignore, "ignore")
-    )
-    void |= marked(given, settings.markers, ~(void | walls))
-    if given.dtype.kind in "iu" and given.itemsize == 8:
-        _refuse_inexact(given[~void])
-    states = void.view(np.uint8)
-    np.copyto(states, np.uint8(Cell.IGNORED), where=walls)
-
-    waiting = list(range(given.shape[-1]))
-    while waiting:
-        first = states[..., waiting[0]]
-        alike = [k for k in waiting if k == waiting[0] or np.array_equal(states[..., k], first)]
-        waiting = [k for k in waiting if k not in alike]
-        channels = [filled[..., k] for k in alike]
-        _fill_channels(channels, np.ascontiguousarray(first), layers.guide, settings, origin, core)
+    with Team(settings.threads) as team:
+        filled, states = survey(layers, settings.markers, team)
+        waiting = list(range(filled.shape[-1])) if filled.size else []
+        while waiting:
+            first = np.ascontiguousarray(states[..., waiting[0]])
+            alike = [k for k in waiting if k == waiting[0] or _are_equal(states[..., k], first)]
+            waiting = [k for k in waiting if k not in alike]
+            channels = [filled[..., k] for k in alike]
+            _fill_channels(channels, first, layers.guide, settings, origin, core, team)
     return filled[core]
 
 
-def result_type(dtype: np.dtype[Any]) -> np.dtype[np.floating[Any]]:
-    return dtype if dtype.kind == "f" else np.dtype(np.float64)
-
-
-def as_mask(mask: NDArray[Any], name: str) -> Mask:
-    mask = np.ma.getdata(mask)
-    if mask.dtype != bool and not np.isin(mask, (0, 1)).all():
-        meaning = "missing" if name == "missing" else "ignored"
-        raise ValueError(
-            f"{name} must be a boolean mask, in which True means {meaning}. In GDAL's and "
-            "rasterio's masks 255 means valid, so for one of those pass mask == 0"
-        )
-    return mask.astype(bool, copy=False)
+def _are_equal(one: States, other: States) -> bool:
+    # Most unequal channels differ in a sample too, and there may be hundreds of them.
+    sample = (slice(None, None, 7),) * one.ndim
+    return np.array_equal(one[sample], other[sample]) and np.array_equal(one, other)
 
 
 def _fill_channels(
-    channels: list[NDArray[Any]],
+    channels: list[Reals],
     states: States,
     guide: NDArray[Any] | None,
     settings: Settings,
     origin: Indices,
-    core: tuple[slice, ...],
+    core: Core,
+    team: Team,
 ) -> None:
-    """In place, for channels whose cells have the same states."""
-
-    def leave_missing(cells: Mask | tuple[Indices, ...]) -> None:
-        states[cells] = Cell.LEFT_MISSING
-        for channel in channels:
-            channel[cells] = np.nan
-
-    groups = None
-    if settings.max_void is not None:
-        void = states == Cell.TO_FILL
-        small, groups = small_voids(void, settings.max_void, settings.radius)
-        leave_missing(void & ~small)
-    while (states == Cell.TO_FILL).any():
-        if settings.raises and settings.max_void is None and states.all():
-            raise ValueError(
-                "values has no known cell to fill from; all are missing or ignored. Pass "
-                "unreachable='nan' to leave them missing"
-            )
+    """In place, for channels whose cells have the same states, and are NaN where missing."""
+    groups = apply_limits(states, settings, team)
+    if settings.method == "pyramid":
+        # With no walls, every void touches a known cell if there is one.
+        if states.max() and _has_data(states, settings):
+            pyramid = Pyramid(states, settings, origin, team)
+            for channel in channels:
+                pyramid.fill(channel)
+        return
+    while (states == Cell.TO_FILL).any() and _has_data(states, settings):
         lattice = Lattice(states, groups, guide, settings, origin)
         if not len(lattice.stranded):
             free = np.unravel_index(lattice.free, states.shape)
@@ -107,22 +71,37 @@ def _fill_channels(
             return
         stranded, in_core = np.zeros((2, *states.shape), dtype=bool)
         stranded.ravel()[lattice.stranded] = in_core[core] = True
-        stranded &= in_core
-        if settings.raises and stranded.any():
-            raise ValueError(
-                f"no data can be reached from {stranded.sum():,} of the free nodes, such as "
-                f"{lattice.describe(int(stranded.argmax()))}, as ignore encloses them; open a way "
-                "through it, or pass unreachable='nan' to leave them missing"
-            )
-        leave_missing(np.unravel_index(lattice.stranded, states.shape))
+        if settings.raises and settings.max_distance is None:
+            _refuse_stranded(stranded & in_core, origin)
+        states[stranded] = Cell.LEFT_MISSING
+
+
+def _has_data(states: States, settings: Settings) -> bool:
+    if states.min() == Cell.KNOWN:
+        return True
+    if settings.raises and (states == Cell.TO_FILL).any():
+        raise ValueError(
+            "values has no known cell to fill from; all are missing or ignored. Pass "
+            "unreachable='nan' to leave them missing"
+        )
+    return False
+
+
+def _refuse_stranded(stranded: Mask, origin: Indices) -> None:
+    if stranded.any():
+        raise ValueError(
+            f"no data can be reached from {stranded.sum():,} of the free nodes, such as "
+            f"{describe_cell(int(stranded.argmax()), stranded.shape, origin)}, as ignore encloses "
+            "them; open a way through it, or pass unreachable='nan' to leave them missing"
+        )
 
 
 def _fill_unwrapped(
-    layers: Layers, settings: Settings, origin: Indices, core: tuple[slice, ...] | None
-) -> NDArray[np.floating[Any]]:
+    layers: Layers, settings: Settings, origin: Indices, core: Core | None
+) -> Reals:
     """Only small voids are filled, so a margin copied from the far side serves as a wrap."""
     assert settings.max_void is not None
-    widths = margin(settings.max_void, settings.radius) * np.array(settings.wraps)
+    widths = void_margin(settings.max_void, settings.radius) * np.array(settings.wraps)
     sizes = layers.values.shape[:-1]
     for axis, (width, size) in enumerate(zip(widths, sizes, strict=True)):
         if width:
@@ -133,11 +112,3 @@ def _fill_unwrapped(
         for axis, (width, size) in enumerate(zip(widths, sizes, strict=True))
     )
     return fill_block(layers, replace(settings, wraps=(False,) * len(sizes)), origin - widths, core)
-
-
-def _refuse_inexact(known: NDArray[np.integer[Any]]) -> None:
-    if max(int(known.max(initial=0)), -int(known.min(initial=0))) > 2**53:
-        raise ValueError(
-            "values holds integers above 2**53, which doubles would change; subtract an offset, "
-            "or convert them with .astype(float)"
-        )

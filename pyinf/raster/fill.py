@@ -2,44 +2,45 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from enum import Enum
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pyinf._arrays import as_array, as_count, as_floats, as_positive
-from pyinf._memory import require_memory
-from pyinf._warn import warn
-from pyinf.raster.block import Layers, fill_block
-from pyinf.raster.lazy import fill_lazily, is_lazy
-from pyinf.raster.markers import declared_markers
-from pyinf.raster.settings import Settings, as_axis, as_radius, as_spacing, as_wraps
-
-_MOST_MARKERS = 64
-# Beside a cell's own: its copy as a double, its label and its masks.
-_WORKING_BYTES_PER_CELL = 16
-
-
-class _Unset(Enum):
-    UNSET = "unset"
-
-    def __repr__(self) -> str:
-        return "<unset>"
+from pyinf._arrays import as_count, as_positive
+from pyinf.raster import arguments
+from pyinf.raster.arguments import Unset
+from pyinf.raster.block import fill_block
+from pyinf.raster.cells import Reals
+from pyinf.raster.contrast import default_contrast, extreme_values
+from pyinf.raster.labels import as_raster, declared_markers, dimension_names, is_lazy
+from pyinf.raster.lazy import fill_lazily, in_memory, lazy_contrast
+from pyinf.raster.settings import (
+    Settings,
+    as_limit,
+    as_radius,
+    as_spacing,
+    as_wraps,
+    require_method,
+)
+from pyinf.raster.survey import Layers
 
 
 def fill(
     values: ArrayLike,
     missing: ArrayLike | None = None,
     *,
+    method: Literal["exact", "pyramid"] = "exact",
     ignore: ArrayLike | None = None,
     spacing: ArrayLike = 1.0,
     radius: float = 2,
-    channel_axis: int | _Unset | None = _Unset.UNSET,
+    channel_axis: int | str | Unset | None = Unset.UNSET,
     guide: ArrayLike | None = None,
     contrast: float | None = None,
     max_void: float | None = None,
-    wrap: int | Sequence[int] = (),
+    max_distance: float | None = None,
+    holes_only: bool = False,
+    wrap: int | str | Sequence[int | str] = (),
     unreachable: Literal["raise", "nan"] = "raise",
     threads: int | None = None,
     progress: bool = False,
@@ -49,11 +50,14 @@ def fill(
     Parameters
     ----------
     values : array_like, in 1D, 2D or 3D, and perhaps with channels
-        NaNs and masked cells are missing, and so are those that an xarray `DataArray` marks by a
-        no-data attribute. Floats keep their type, and integers become doubles. A Dask array with
-        `max_void` gives a Dask array, filled chunk by chunk.
+        NaN, None and masked cells are missing, and so are those that its attributes mark as no
+        data or as not valid. Floats keep their type, and integers become doubles. A Dask array
+        with `max_void` or `max_distance` gives a Dask array, filled chunk by chunk.
     missing : boolean array, number or tuple of numbers, optional
         More missing cells: a mask that is True at them, or the values that mark them.
+    method : {"exact", "pyramid"}
+        "pyramid" makes a few sweeps at each of several scales. It is far faster, and its result
+        is close. It takes no `ignore` or `guide`, and no `radius` above 3.
     ignore : boolean array, optional
         Cells that are neither data nor to be filled. No arm touches one, even at a corner.
         They come back unchanged, or as NaN if they are masked.
@@ -62,7 +66,7 @@ def fill(
     radius : float
         How many cells an arm may span along each axis, from 1 to 16. In 2D, 1 gives 8
         directions, 2 gives 16 and 3 gives 32.
-    channel_axis : int or None, optional
+    channel_axis : int, str or None, optional
         The axis of colours or bands, each of which is filled by itself. Masks may lack it. None
         says that there is no such axis, so that three axes are a volume.
     guide : array_like, optional
@@ -70,10 +74,14 @@ def fill(
         arm's length is then its distance in cells plus D / contrast², for the mean squared
         difference D of the guide between its ends.
     contrast : float, optional
-        The default is 1/255 of the guide's range.
+        The default is 1/255 of the guide's range, without any stray extreme value.
     max_void : int, optional
         A void that spans more cells than this, along any axis, stays missing, as NaN.
-    wrap : int or sequence of int
+    max_distance : float, optional
+        Only cells within this many cells of a known one are filled.
+    holes_only : bool
+        A void that touches the raster's edge stays missing.
+    wrap : int or str, or a sequence of them
         The axes that are periodic, such as longitude.
     unreachable : {"raise", "nan"}
         What to do with missing cells that no data reaches.
@@ -92,129 +100,55 @@ def fill(
            [0., 1., 2.],
            [0., 1., 2.]])
     """
-    given = _as_raster(values, "values")
-    axis = _channel_axis(channel_axis, given.shape)
+    given = as_raster(values, "values")
+    axis = arguments.find_channel_axis(channel_axis, values, given.shape)
     shape = tuple(size for k, size in enumerate(given.shape) if k != axis)
-    if given.dtype.kind not in "biuf" or not 1 <= len(shape) <= 3:
+    if given.dtype.kind not in "biuf":
+        raise ValueError(f"values must be an array of real numbers, not of type {given.dtype}")
+    if not 1 <= len(shape) <= 3:
         raise ValueError(
-            f"values must be a 1D, 2D or 3D array of real numbers, not {len(shape)}D of type "
-            f"{given.dtype}; name an axis of channels with channel_axis"
+            f"values must be a 1D, 2D or 3D array of real numbers, not {len(shape)}D; name an "
+            "axis of channels with channel_axis"
         )
     if unreachable not in ("raise", "nan"):
         raise ValueError(f"unreachable must be 'raise' or 'nan', not {unreachable!r}")
     if contrast is not None and guide is None:
         raise ValueError("contrast scales the differences of a guide; give guide too")
-    markers, mask = _markers_or_mask(missing, given.shape, shape)
-    widest = None if max_void in (None, np.inf) else int(as_positive(max_void, "max_void"))
+    require_method(method, as_radius(radius), guide=guide, ignore=ignore)
+    numbers, mask = arguments.numbers_or_mask(missing, given.shape, shape)
+    declared, widest = declared_markers(values), as_limit(max_void, "max_void")
     settings = Settings(
         spacing=as_spacing(spacing, len(shape)),
-        wraps=as_wraps(wrap, given.ndim, axis),
+        wraps=as_wraps(wrap, given.ndim, axis, dimension_names(values)),
         radius=as_radius(radius),
-        markers=markers + declared_markers(values),
-        contrast=1.0,
-        max_void=widest,
+        method=method,
+        markers=replace(declared, numbers=numbers + declared.numbers),
+        contrast=1.0 if contrast is None else as_positive(contrast, "contrast"),
+        max_void=None if widest is None or widest >= max(shape) else int(widest),
+        max_distance=as_limit(max_distance, "max_distance"),
+        holes_only=bool(holes_only),
         raises=unreachable == "raise",
         threads=None if threads is None else as_count(threads, "threads"),
         progress=progress,
     )
     layers = Layers(
-        _channels_last(given, axis),
-        _mask_layer(mask, "missing", given.shape, axis),
-        _mask_layer(ignore, "ignore", given.shape, axis),
-        None if guide is None else _guide_layer(guide, shape, axis),
+        arguments.channels_last(given, axis),
+        arguments.mask_layer(mask, "missing", values, given.shape, axis),
+        arguments.mask_layer(ignore, "ignore", values, given.shape, axis),
+        arguments.guide_layer(guide, values, shape, axis),
     )
-    scale = None if contrast is None else as_positive(contrast, "contrast")
-    if is_lazy(given) and widest is not None and given.size:
-        settings = replace(settings, max_void=min(widest, max(shape)))
-        filled = fill_lazily(layers, settings, scale or _default_contrast(layers.guide))
-    else:
-        layers = Layers(*map(_in_memory, layers))
-        if widest is not None and widest >= max(shape):
-            settings = replace(settings, max_void=None)
-        settings = replace(
-            settings, contrast=scale or float(_default_contrast(layers.guide)) or 1.0
-        )
-        filled = fill_block(layers, settings, np.zeros(len(shape), dtype=np.int64))
-    result = filled[..., 0] if axis is None else np.moveaxis(filled, -1, axis)
-    return result if is_lazy(result) else np.ascontiguousarray(result)
+    if is_lazy(given) and given.size and (widest is not None or settings.max_distance is not None):
+        scale = settings.contrast
+        if guide is not None and contrast is None:
+            scale = lazy_contrast(layers.guide, declared_markers(guide))
+        return _channels_back(fill_lazily(layers, settings, scale), axis)
+    layers = Layers(*map(in_memory, layers))
+    if layers.guide is not None and contrast is None:
+        extremes = extreme_values(layers.guide, declared_markers(guide))
+        settings = replace(settings, contrast=default_contrast([extremes], layers.guide.shape))
+    result = fill_block(layers, settings, np.zeros(len(shape), dtype=np.int64))
+    return np.ascontiguousarray(_channels_back(result, axis))
 
 
-def _as_raster(value: Any, name: str) -> Any:
-    """A NumPy array, which may be masked, or a Dask array."""
-    if hasattr(value, "dims") and hasattr(value, "attrs"):
-        value = value.data
-    return value if is_lazy(value) or np.ma.isMaskedArray(value) else as_array(value, name)
-
-
-def _in_memory(layer: Any) -> Any:
-    if not is_lazy(layer):
-        return layer
-    size = layer.nbytes + _WORKING_BYTES_PER_CELL * layer.size
-    require_memory(size, "this Dask array, whole,", "pass max_void to fill it chunk by chunk")
-    return layer.compute()
-
-
-def _channel_axis(channel_axis: int | _Unset | None, shape: tuple[int, ...]) -> int | None:
-    if not isinstance(channel_axis, _Unset):
-        return None if channel_axis is None else as_axis(channel_axis, "channel_axis", len(shape))
-    if len(shape) == 3 and (suspects := [axis for axis in (-1, 0) if 2 <= shape[axis] <= 4]):
-        warn(
-            f"values has shape {shape}, and is filled as a volume, which would mix colours or "
-            f"bands; pass channel_axis={suspects[0]} if it has those, or else channel_axis=None"
-        )
-    return None
-
-
-def _channels_last(array: Any, axis: int | None) -> Any:
-    return array[..., None] if axis is None else np.moveaxis(array, axis, -1)
-
-
-def _markers_or_mask(missing: Any, *shapes: tuple[int, ...]) -> tuple[tuple[float, ...], Any]:
-    if isinstance(missing, tuple | list) and len(missing) <= _MOST_MARKERS:
-        # rasterio gives None for a band that has no marker.
-        missing = [item for item in missing if item is not None]
-    if missing is None:
-        return (), None
-    array = _as_raster(missing, "missing")
-    if array.dtype.kind in "US":
-        raise ValueError(f"missing must be a mask or numbers, not the text {missing!r}")
-    if array.dtype.kind not in "iuf" or array.ndim > 1 or array.size > _MOST_MARKERS:
-        return (), array
-    numbers = tuple(np.ravel(np.asarray(array)).tolist())
-    # rasterio's (0, 0, 0) gives each band's marker.
-    is_mask = set(numbers) <= {0, 1} and (
-        array.shape in shapes or len(set(numbers)) == 2 < len(numbers)
-    )
-    return ((), array) if is_mask else (numbers, None)
-
-
-def _mask_layer(mask: Any, name: str, shape: tuple[int, ...], axis: int | None) -> Any:
-    if mask is None:
-        return None
-    array, spatial = _as_raster(mask, name), tuple(n for k, n in enumerate(shape) if k != axis)
-    if array.shape not in (shape, spatial):
-        other = "" if axis is None else f" or {spatial}"
-        raise ValueError(f"{name} must have the shape of values, {shape}{other}, not {array.shape}")
-    return _channels_last(array, axis if array.shape == shape else None)
-
-
-def _guide_layer(guide: Any, shape: tuple[int, ...], axis: int | None) -> Any:
-    array = _as_raster(guide, "guide")
-    if array.dtype.kind not in "biuf":
-        raise ValueError(f"guide must hold real numbers, not values of type {array.dtype}")
-    if np.ma.isMaskedArray(array):
-        array = as_floats(array, "guide")
-    for place in None, axis, len(shape), 0:
-        if tuple(size for k, size in enumerate(array.shape) if k != place) == shape:
-            return _channels_last(array, place)
-    raise ValueError(
-        f"guide must have the spatial shape {shape}, with any channels first or last, not "
-        f"{array.shape}"
-    )
-
-
-def _default_contrast(guide: Any) -> Any:
-    """Lazy, if the guide is."""
-    if guide is None or not guide.size:
-        return 1.0
-    return (np.nanmax(guide).astype(np.float64) - np.nanmin(guide).astype(np.float64)) / 255
+def _channels_back(filled: Reals, axis: int | None) -> Reals:
+    return filled[..., 0] if axis is None else np.moveaxis(filled, -1, axis)

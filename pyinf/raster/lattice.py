@@ -1,13 +1,20 @@
 """The scheme on a raster's voids, and its solve."""
 
 import math
-from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf._arrays import LARGEST_LENGTH, LARGEST_VALUE, Floats, Indices, Labels, extent_of
+from pyinf._arrays import (
+    LARGEST_LENGTH,
+    LARGEST_VALUE,
+    Floats,
+    Indices,
+    Labels,
+    as_floats,
+    extent_of,
+)
 from pyinf._kernels.graphs import components, data_ranges
 from pyinf._kernels.lattice import Cell, add_contrast, lattice_arms
 from pyinf._threads import Team
@@ -15,6 +22,7 @@ from pyinf.discrete.arms import Arms, require_room_for_arms
 from pyinf.discrete.equation import Equation
 from pyinf.geometry.curve import curve_order
 from pyinf.problem import problem_of
+from pyinf.raster.cells import States, describe_cell, primitive_steps, unusable_value, wraps_in_3d
 from pyinf.raster.settings import Settings
 from pyinf.schemes.scheme import Scheme
 from pyinf.schemes.skeleton import Skeleton
@@ -22,8 +30,6 @@ from pyinf.solvers.monitor import Monitor
 from pyinf.solvers.progress import falling_bar
 from pyinf.solvers.solve import solve
 from pyinf.solvers.steepest_paths import fix_paths
-
-States = NDArray[np.uint8]
 
 _PEAK_BYTES_PER_ARM = 20
 # One tolerance serves all voids only if their data's ranges are within this factor of the whole.
@@ -45,7 +51,7 @@ class Lattice:
         origin: Indices,
     ) -> None:
         self._shape, self._settings, self._origin = states.shape, settings, origin
-        steps = _primitive_offsets(states.shape, settings.radius)
+        steps = primitive_steps(states.shape, settings.radius)
         free = np.flatnonzero(states == Cell.TO_FILL)
         remedy = "lower radius, or fill a Dask array with max_void"
         require_room_for_arms(len(free), len(free) * len(steps), _PEAK_BYTES_PER_ARM, remedy)
@@ -60,7 +66,7 @@ class Lattice:
         start, targets, lengths, self._known = lattice_arms(
             states.ravel(),
             [1, 1, *states.shape][-3:],
-            [False, False, *settings.wraps][-3:],
+            wraps_in_3d(settings.wraps),
             self.free,
             np.pad(steps, flat),
             np.linalg.norm(steps * spacing, axis=1),
@@ -90,18 +96,15 @@ class Lattice:
         span = max(extent, longest) if guide is None else longest * max(extent, 1)
         self._skeleton = Skeleton(arms=arms, span=span)
 
-    def describe(self, cell: int) -> str:
-        return f"cell {tuple((np.unravel_index(cell, self._shape) + self._origin).tolist())}"
+    def _describe(self, cell: int) -> str:
+        return describe_cell(cell, self._shape, self._origin)
 
     def filling(self, channel: NDArray[Any]) -> Floats:
         """The values of the cells in `free`."""
         g = channel[np.unravel_index(self._known, self._shape)].astype(np.float64)
         if not (usable := np.abs(g) <= LARGEST_VALUE).all():
             node = usable.argmin()
-            raise ValueError(
-                f"values is {g[node]:g} at {self.describe(self._known[node])}, beside a void; if "
-                f"that marks no data, pass missing={g[node].item()!r}"
-            )
+            raise unusable_value(g[node].item(), self._describe(self._known[node]))
         arms, settings = self._skeleton.arms, self._settings
         least, greatest = data_ranges(arms.start, arms.nodes.ravel(), self._voids, g)
         zeros = np.zeros(arms.rows)
@@ -117,12 +120,12 @@ class Lattice:
 
     def _guide_at_nodes(self, guide: NDArray[Any]) -> Floats:
         cells = np.append(self.free, self._known)
-        colours = guide[np.unravel_index(cells, self._shape)].astype(np.float64, order="C")
+        colours = as_floats(guide[np.unravel_index(cells, self._shape)], "guide")
         with np.errstate(all="ignore"):
             colours /= self._settings.contrast
         if not (usable := (np.abs(colours) <= math.sqrt(LARGEST_LENGTH) / 4).all(axis=1)).all():
             raise ValueError(
-                f"guide is not finite at {self.describe(cells[usable.argmin()])}, in or beside a "
+                f"guide is not finite at {self._describe(cells[usable.argmin()])}, in or beside a "
                 "void, or is vast there beside contrast; fill the guide first, or raise contrast"
             )
         return colours
@@ -134,13 +137,6 @@ def _exact_solution(equation: Equation, settings: Settings) -> Floats:
         bar(2, "")
         monitor = Monitor(0, True, 1, on_share=lambda share: bar(2 ** (1 - share), ""))
         return fix_paths(equation, team, monitor)
-
-
-def _primitive_offsets(shape: tuple[int, ...], radius: int) -> Indices:
-    """Steps that are no multiple of a shorter one, and that fit in the raster."""
-    ranges = [range(-min(radius, size - 1), min(radius, size - 1) + 1) for size in shape]
-    steps = [step for step in product(*ranges) if math.gcd(*step) == 1]
-    return np.array(steps, dtype=np.int64).reshape(-1, len(shape))
 
 
 def _cells_touched(offset: Indices) -> Indices:

@@ -1,47 +1,86 @@
 """Fill a Dask array chunk by chunk. Dask is imported only when such an array is given."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pyinf.raster.block import Layers, fill_block, result_type
+from pyinf._memory import require_memory
+from pyinf.raster.block import fill_block
+from pyinf.raster.contrast import default_contrast, extreme_values
+from pyinf.raster.labels import is_lazy
+from pyinf.raster.markers import Markers
 from pyinf.raster.settings import Settings
-from pyinf.raster.voids import margin
+from pyinf.raster.survey import Layers, result_type
+from pyinf.raster.voids import chunk_margin
+
+# Beside a cell's own: its copy as a double, its label and its masks.
+_WORKING_BYTES_PER_CELL = 16
 
 
-def is_lazy(array: object) -> bool:
-    return type(array).__module__.startswith("dask.array")
+def in_memory(layer: Any) -> Any:
+    if not is_lazy(layer):
+        return layer
+    _require_room(layer, layer.size)
+    return layer.compute()
+
+
+def _require_room(layer: Any, cells: int) -> None:
+    size = cells * (layer.itemsize + _WORKING_BYTES_PER_CELL)
+    remedy = "pass max_void, or max_distance without holes_only, to fill it chunk by chunk"
+    require_memory(size, "this Dask array, whole,", remedy)
+
+
+def lazy_contrast(guide: Any, markers: Markers) -> Any:
+    import dask
+    import dask.array as da
+
+    blocks = da.asanyarray(guide).to_delayed().ravel()
+    parts = [dask.delayed(extreme_values, pure=True)(block, markers) for block in blocks]
+    contrast = dask.delayed(default_contrast, pure=True)(parts, guide.shape)
+    return da.from_delayed(dask.delayed(np.asarray)(contrast), (), np.float64)
 
 
 def fill_lazily(layers: Layers, settings: Settings, contrast: Any) -> Any:
-    """Each chunk gets a margin that holds every void and cluster that touches it."""
+    """Each chunk gets a margin. If none would be enough, a chunk is a whole map."""
     import dask.array as da
     from dask.array.overlap import ensure_minimum_chunksize, overlap
 
-    assert settings.max_void is not None
-    width = margin(settings.max_void, settings.radius)
+    *spatial, by_channel = layers.values.chunks
+    shape, width = layers.values.shape[:-1], chunk_margin(settings)
+    if width is None:
+        width = max(shape)
+        _require_room(layers.values, math.prod(shape) * max(by_channel))
     chunks = [
         ensure_minimum_chunksize(width, sizes) if sum(sizes) > width else (sum(sizes),)
-        for sizes in layers.values.chunks[:-1]
+        for sizes in spatial
     ]
     depths = [width * (len(sizes) > 1) for sizes in chunks]
     boundary = {axis: "periodic" if wraps else "none" for axis, wraps in enumerate(settings.wraps)}
-    grown = [
-        None
-        if layer is None
-        else overlap(da.asanyarray(layer).rechunk((*chunks, -1)), dict(enumerate(depths)), boundary)
-        for layer in layers
-    ]
+
+    def grown(layer: Any, channels: tuple[int, ...] | int) -> Any:
+        chunked = da.asanyarray(layer).rechunk((*chunks, channels))
+        return overlap(chunked, dict(enumerate(depths)), boundary)
+
     # The scheduler spreads the chunks over the cores, so each takes one unless told otherwise.
-    settings = replace(settings, threads=settings.threads or 1, progress=False)
+    settings = replace(
+        settings,
+        threads=settings.threads or 1,
+        progress=False,
+        markers=replace(settings.markers, is_for_a_part=True),
+    )
     dtype = result_type(layers.values.dtype)
     return da.map_blocks(
         _fill_chunk,
-        *grown,
+        *(
+            None if x is None else grown(x, by_channel if x.shape[-1] > 1 else -1)
+            for x in layers[:3]
+        ),
+        None if layers.guide is None else grown(layers.guide, -1),
         contrast,
         plan=(settings, chunks, depths),
-        chunks=(*chunks, layers.values.shape[-1:]),
+        chunks=(*chunks, by_channel),
         meta=np.empty((0,) * layers.values.ndim, dtype=dtype),
         dtype=dtype,
     )

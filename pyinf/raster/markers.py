@@ -1,5 +1,8 @@
 """The values that mark missing cells: those declared, and those that someone forgot."""
 
+import math
+from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,41 +15,69 @@ from pyinf._warn import warn
 _USUAL = (999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1)
 _USUAL_AND_VAST = 1e19
 _NEAR_MISS = 2e-3
-_ATTRIBUTES = ("_FillValue", "missing_value", "nodata", "nodatavals")
 
 
-def declared_markers(values: object) -> tuple[float, ...]:
-    """What an xarray DataArray's attributes say marks no data."""
-    attributes = getattr(values, "attrs", None) if hasattr(values, "dims") else None
-    found = [np.ravel(np.array((attributes or {}).get(key), dtype=object)) for key in _ATTRIBUTES]
-    numbers = [np.asarray(item) for items in found for item in items]
-    return tuple(number.item() for number in numbers if number.dtype.kind in "iuf")
+@dataclass(frozen=True)
+class Markers:
+    """A cell is missing if it holds one of `numbers`, is in one of `spans`, or is not `valid`."""
 
+    numbers: tuple[float, ...] = ()
+    spans: tuple[tuple[float, float], ...] = ()
+    valid: tuple[float, float] = (-math.inf, math.inf)
+    # A part of a raster may well lack a marker that the whole has.
+    is_for_a_part: bool = False
 
-def marked(given: NDArray[Any], markers: tuple[float, ...], known: Mask) -> Mask:
-    """The cells that hold a marker. It warns of values that look like one, among the `known`."""
-    found = np.zeros(given.shape, dtype=bool)
-    suspects = []
-    for marker in markers:
+    def __bool__(self) -> bool:
+        return bool(self.numbers or self.spans or self.valid != Markers.valid)
+
+    def add_to(self, found: Mask, given: NDArray[Any]) -> None:
         # A Python number is compared at the raster's own precision.
         with np.errstate(over="ignore"):
-            matches = given == marker
-        if not (matches.any() or np.isnan(marker)):
-            for extreme in _extremes(given, known):
-                if given.dtype.kind == "f" and f"{float(extreme):.6e}" == f"{marker:.6e}":
-                    matches = given == extreme
-                elif abs(abs(float(extreme)) - abs(marker)) < _NEAR_MISS * abs(marker) > 0.5:
-                    suspects.append((marker, extreme))
-        found |= matches
-    suspects = [pair for pair in suspects if not found[given == pair[1]].any()]
-    for marker, extreme in suspects[:1]:
-        warn(
-            f"missing={marker!r} matches no cell, but some are {extreme!s}; if that marks no "
-            f"data, pass missing={extreme!s}"
-        )
-    if not suspects:
-        _warn_of_usual_markers(given, known & ~found if markers else known)
-    return found
+            for number in self.numbers:
+                found |= given == number
+            for low, high in self.spans:
+                found |= (low <= given) & (given <= high)
+            if self.valid != Markers.valid:
+                found |= (given < self.valid[0]) | (given > self.valid[1])
+
+    def found_in(self, given: NDArray[Any]) -> Mask:
+        self.add_to(found := np.zeros(given.shape, dtype=bool), given)
+        return found
+
+    def doubts(self, extremes: tuple[float, float]) -> bool:
+        """Whether the least or the greatest known value could be a marker after all."""
+        near = (_is_near(extreme, number) for extreme in extremes for number in self.numbers)
+        return any(map(is_usual, extremes)) or any(near)
+
+    def look_closer(self, given: NDArray[Any], known: Mask) -> Mask:
+        """The cells that hold a marker to seven digits. It warns of others that look like one."""
+        found, suspects = np.zeros(given.shape, dtype=bool), []
+        with np.errstate(over="ignore"):
+            absent = [number for number in self.numbers if not (given == number).any()]
+        for marker, extreme in product(absent, _extremes(given, known)):
+            if given.dtype.kind == "f" and f"{float(extreme):.6e}" == f"{marker:.6e}":
+                found |= known & (given == extreme)
+            elif _is_near(float(extreme), marker) and _NEAR_MISS * abs(marker) > 0.5:
+                suspects.append((marker, extreme))
+        suspects = [pair for pair in suspects if not found[given == pair[1]].any()]
+        if suspects and not self.is_for_a_part:
+            marker, extreme = suspects[0]
+            warn(
+                f"missing={marker!r} matches no cell, but some are {extreme!s}; if that marks no "
+                f"data, pass missing={extreme!s}"
+            )
+        else:
+            _warn_of_usual_markers(given, known & ~found)
+        return found
+
+
+def is_usual(value: float) -> bool:
+    size = abs(value)
+    return _USUAL_AND_VAST < size < math.inf or any(abs(size - x) <= 1e-7 * x for x in _USUAL)
+
+
+def _is_near(value: float, marker: float) -> bool:
+    return abs(abs(value) - abs(marker)) < _NEAR_MISS * abs(marker)
 
 
 def _extremes(given: NDArray[Any], known: Mask) -> tuple[Any, ...]:
@@ -57,12 +88,7 @@ def _extremes(given: NDArray[Any], known: Mask) -> tuple[Any, ...]:
 
 
 def _warn_of_usual_markers(given: NDArray[Any], known: Mask) -> None:
-    usual = [
-        extreme
-        for extreme in _extremes(given, known)
-        if _USUAL_AND_VAST < abs(float(extreme)) < np.inf
-        or np.isclose(abs(float(extreme)), _USUAL, rtol=1e-7, atol=0).any()
-    ]
+    usual = [extreme for extreme in _extremes(given, known) if is_usual(float(extreme))]
     for extreme in usual:
         known = known & (given != extreme)
     if usual and (others := [float(extreme) for extreme in _extremes(given, known)]):

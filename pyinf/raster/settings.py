@@ -1,5 +1,7 @@
 """The options of `fill` that are no rasters, checked."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
@@ -7,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyinf._arrays import Floats, as_floats, as_length, as_positive
+from pyinf.raster.markers import Markers
 
-LARGEST_RADIUS = 16
+LARGEST_RADIUS, LARGEST_IN_PYRAMID = 16, 3  # the second as in relaxing.pyx
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,15 +21,22 @@ class Settings:
     spacing: Floats
     wraps: tuple[bool, ...]
     radius: int
-    markers: tuple[float, ...]
+    method: str
+    markers: Markers
     contrast: float
     max_void: int | None
+    max_distance: float | None
+    holes_only: bool
     raises: bool  # for cells that no data reaches
     threads: int | None
     progress: bool
 
 
-def as_axis(axis: object, name: str, count: int) -> int:
+def as_axis(axis: object, name: str, count: int, names: Sequence[object] = ()) -> int:
+    if isinstance(axis, str) and names:
+        if axis not in names:
+            raise ValueError(f"{name} is {axis!r}, but the dimensions of values are {names}")
+        return names.index(axis)
     if isinstance(axis, bool) or not isinstance(axis, Integral) or not -count <= int(axis) < count:
         raise ValueError(
             f"{name} must be an axis of values, from {-count} to {count - 1}, not {axis!r}"
@@ -34,8 +44,13 @@ def as_axis(axis: object, name: str, count: int) -> int:
     return int(axis) % count
 
 
-def as_wraps(wrap: object, count: int, channel_axis: int | None) -> tuple[bool, ...]:
-    axes = {as_axis(axis, "each of wrap", count) for axis in np.ravel(np.array(wrap, dtype=object))}
+def as_wraps(
+    wrap: object, count: int, channel_axis: int | None, names: Sequence[object]
+) -> tuple[bool, ...]:
+    axes = {
+        as_axis(axis, "each of wrap", count, names)
+        for axis in np.ravel(np.array(wrap, dtype=object))
+    }
     if channel_axis in axes:
         raise ValueError(f"wrap holds axis {channel_axis}, which is channel_axis")
     return tuple(axis in axes for axis in range(count) if axis != channel_axis)
@@ -53,3 +68,17 @@ def as_radius(radius: object) -> int:
     if not 1 <= (cells := as_positive(radius, "radius")) <= LARGEST_RADIUS:
         raise ValueError(f"radius must be from 1 to {LARGEST_RADIUS} cells, not {radius!r}")
     return int(cells)
+
+
+def as_limit(limit: float | None, name: str) -> float | None:
+    return None if limit in (None, math.inf) else as_positive(limit, name)
+
+
+def require_method(method: object, radius: int, **options: object) -> None:
+    """`options` are those that the pyramid cannot honour."""
+    if not isinstance(method, str) or method not in ("exact", "pyramid"):
+        raise ValueError(f"method must be 'exact' or 'pyramid', not {method!r}")
+    refused = [name for name, value in options.items() if value is not None]
+    refused += [f"a radius above {LARGEST_IN_PYRAMID}"] * (radius > LARGEST_IN_PYRAMID)
+    if method == "pyramid" and refused:
+        raise ValueError(f"method='pyramid' cannot honour {refused[0]}; use method='exact'")

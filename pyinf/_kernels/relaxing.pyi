@@ -1,0 +1,22 @@
+from collections.abc import Sequence
+
+from numpy.typing import DTypeLike
+
+from pyinf._arrays import Floats, Indices
+from pyinf.raster.cells import Reals, States
+
+def find_spans(states: States, first: int, stop: int) -> tuple[Indices, Indices]: ...
+def constants_for(shares: Floats, dtype: DTypeLike) -> Reals: ...
+def sweep(
+    values: Reals,
+    states: States,
+    wraps: Sequence[bool],
+    start: Indices,
+    spans: Indices,
+    steps: Indices,
+    firsts: Indices,
+    constants: Reals,
+    first: int,
+    stop: int,
+    count: int,
+) -> None: ...

@@ -1,0 +1,98 @@
+"""Read the command line, and turn whatever goes wrong into one line."""
+
+import argparse
+import re
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.util import find_spec
+from typing import NoReturn
+
+import pyinf
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"pyinf: error: {message}; see {self.prog} --help\n")
+
+
+def _parser() -> _Parser:
+    parser = _Parser(prog="pyinf", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"pyinf {pyinf.__version__}")
+    about = "Fill the missing cells of a raster file. The rest of the file is kept as it is."
+    commands = parser.add_subparsers(dest="command", required=True)
+    add = commands.add_parser(
+        "fill", help=about, description=about, allow_abbrev=False
+    ).add_argument
+    add("source", metavar="IN", help="any raster that GDAL reads")
+    add("target", metavar="OUT", help="its extension gives its format")
+    add("--method", choices=["exact", "pyramid"], default="exact", help="pyramid is far faster")
+    many = {"nargs": "+", "action": "extend"}
+    add("--band", type=int, metavar="N", help="fill only these, counted from 1", **many)  # type: ignore[arg-type]
+    add("--missing", type=_number, metavar="V", help="more values that mark no data", **many)  # type: ignore[arg-type]
+    add("--max-void", type=_positive, metavar="N", help="leave voids that span more cells")
+    add("--max-distance", type=_positive, metavar="N", help="leave cells farther from data")
+    add("--holes-only", action="store_true", help="leave voids that touch the edge")
+    add("--radius", type=int, default=2, metavar="N", help="the cells that an arm spans; default 2")
+    add("--guide", metavar="FILE", help="an image on the same grid, whose edges the fill respects")
+    add("--ignore", metavar="FILE", help="where this is not 0, cells are neither data nor filled")
+    add("--threads", type=int, metavar="N", help="the default is one a core")
+    add("--overwrite", action="store_true", help="replace OUT if it exists")
+    add("--quiet", action="store_true", help="print only warnings and errors")
+    return parser
+
+
+def _number(text: str) -> float:
+    try:
+        return int(text) if text.strip().lstrip("+-").isdecimal() else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text.strip()!r} is no number") from None
+
+
+def _positive(text: str) -> float:
+    if not (number := _number(text)) > 0:
+        raise argparse.ArgumentTypeError(f"it must be positive, not {text.strip()}")
+    return number
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"pyinf: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    # argparse would take -3.4e38 for a flag.
+    words = [
+        f" {word}" if re.fullmatch(r"-(inf|[\d.]+(e[-+]?\d+)?)", word, re.IGNORECASE) else word
+        for word in (sys.argv[1:] if arguments is None else arguments)
+    ]
+    options = _parser().parse_args(words)
+    if not (find_spec("rasterio") and find_spec("dask")):
+        _say("error", "this needs pyinf's `raster` extra: run `pip install rasterio dask`")
+        return 1
+    from rasterio.errors import NotGeoreferencedWarning
+
+    from pyinf.command.filling import fill_file
+
+    # So that a polite kill removes the draft too.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            warnings.simplefilter("default", UserWarning)
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            warnings.showwarning = lambda message, *_: _say("warning", message)
+            summary = fill_file(options)
+    except KeyboardInterrupt:
+        _say("error", "interrupted; nothing was written")
+        return 130
+    # GDAL's errors share no base but this.
+    except Exception as error:
+        cause = f" {error.__cause__}" if "previous exception" in str(error) else ""
+        _say("error", f"{error}{cause}" or type(error).__name__)
+        return 1
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    if not options.quiet:
+        print(summary)
+    return 0

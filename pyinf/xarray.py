@@ -1,0 +1,179 @@
+"""Import this module to give every xarray `DataArray` and `Dataset` the method `.pyinf.fill`.
+
+>>> import numpy as np, xarray as xr
+>>> xr.DataArray([[0, np.nan, 4], [1, np.nan, 2]], dims=("day", "x")).pyinf.fill("x").values
+array([[0. , 2. , 4. ],
+       [1. , 1.5, 2. ]])
+"""
+
+from collections.abc import Hashable, Iterable
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from pyinf.raster.fill import fill as fill_array
+from pyinf.raster.labels import NO_DATA, VALID, aligned, declared_markers, is_lazy
+
+__all__ = ["Accessor"]
+
+_Labelled = TypeVar("_Labelled", xr.DataArray, xr.Dataset)
+_LAYERS = "missing", "ignore", "guide"
+
+
+class Accessor(Generic[_Labelled]):
+    """What `.pyinf` gives."""
+
+    def __init__(self, labelled: _Labelled) -> None:
+        self._labelled: _Labelled = labelled
+
+    def fill(self, dims: str | Iterable[Hashable] | None = None, **options: Any) -> _Labelled:
+        """Fill the missing cells, and return the same labelled type.
+
+        Parameters
+        ----------
+        dims : str or sequence of str, optional
+            The one to three dimensions to fill across. The default is the last two. Along any
+            other, each map is filled by itself. A Dataset's variables that lack one of `dims`, or
+            hold no numbers, stay as they are.
+        **options
+            Those of `pyinf.fill`, but `channel_axis`. The default `spacing` is that of the
+            coordinates, which must be even. `wrap` takes names.
+
+        Returns
+        -------
+        DataArray or Dataset
+            Lazy, if the data is. Cells that stay missing are NaN, and no-data attributes say so.
+        """
+        labelled = self._labelled
+        if "channel_axis" in options:
+            raise TypeError("the accessor takes no channel_axis; name the others in dims instead")
+        if isinstance(labelled, xr.DataArray):
+            return _filled(labelled, _as_dims(dims, labelled.dims, labelled.dims), options)
+        arrays = {k: v for k, v in labelled.data_vars.items() if v.dtype.kind in "iuf"}
+        widest = max((array.dims for array in arrays.values()), key=len, default=())
+        across = _as_dims(dims, widest, tuple(labelled.dims))
+        chosen = {k: v for k, v in arrays.items() if set(across) <= set(v.dims)}
+        return labelled.assign({k: _filled(v, across, options) for k, v in chosen.items()})
+
+
+xr.register_dataarray_accessor("pyinf")(Accessor)  # type: ignore[no-untyped-call]
+xr.register_dataset_accessor("pyinf")(Accessor)  # type: ignore[no-untyped-call]
+
+
+def _as_dims(
+    dims: str | Iterable[Hashable] | None,
+    default: tuple[Hashable, ...],
+    known: tuple[Hashable, ...],
+) -> list[Hashable]:
+    chosen = list(default[-2:] if dims is None else [dims] if isinstance(dims, str) else dims)
+    if not (1 <= len(set(chosen)) == len(chosen) <= 3 and set(chosen) <= set(known)):
+        raise ValueError(f"dims must be one to three of {known}, not {chosen}")
+    return chosen
+
+
+def _filled(array: xr.DataArray, dims: list[Hashable], options: dict[str, Any]) -> xr.DataArray:
+    options = dict(options)
+    if options.get("spacing") is None:
+        options["spacing"] = _spacing(array, dims)
+    wraps = np.ravel(np.array(options.get("wrap", ()), dtype=object))
+    options["wrap"] = [x if isinstance(x, str) else array.dims[x] for x in wraps]
+    for name in _LAYERS:
+        options[name] = _labelled_layer(options.get(name), name, array, dims)
+    values = array
+    if options["ignore"] is not None and (markers := declared_markers(array)):
+        # Ignored cells come back as they are, and a marker among them would pass for data.
+        gone = xr.apply_ufunc(markers.found_in, array, dask="parallelized", output_dtypes=[bool])
+        values = array.where(~gone)
+        values.attrs, values.encoding = array.attrs, array.encoding
+    if is_lazy(array.data) and all(options.get(k) is None for k in ("max_void", "max_distance")):
+        # A limit that no void reaches keeps it lazy, with a whole map in each chunk.
+        options["max_void"] = max(array.sizes[dim] for dim in dims)
+    others = [dim for dim in array.dims if dim not in dims]
+    data = _maps(values.transpose(*others, *dims), others, options)
+    order = [[*others, *dims].index(dim) for dim in array.dims]
+    return _with_true_attributes(array.copy(data=data.transpose(order)))
+
+
+def _maps(array: xr.DataArray, others: list[Hashable], options: dict[str, Any]) -> Any:
+    """The filled data. One of the `others` can be channels, unless the guide varies along it."""
+    layers = {k: options[k] for k in _LAYERS if isinstance(options[k], xr.DataArray)}
+    guide_dims = layers["guide"].dims if "guide" in layers else ()
+    if not array.size:
+        return array.data
+    if len(others) > 1 or (others and others[0] in guide_dims):
+        parts = []
+        for index in range(array.shape[0]):
+            place = {others[0]: index}
+            own = {k: layer.isel(place, missing_dims="ignore") for k, layer in layers.items()}
+            parts.append(_maps(array.isel(place), others[1:], options | own))
+        return np.stack(parts)
+    return fill_array(array, channel_axis=0 if others else None, **options)
+
+
+def _labelled_layer(layer: Any, name: str, array: xr.DataArray, dims: list[Hashable]) -> Any:
+    """A mask or a guide with dimensions of its own. Markers stay as they are."""
+    if not isinstance(layer, xr.DataArray):
+        if (
+            name == "missing"
+            and (layer is None or np.asarray(layer).dtype != bool)
+            and np.ndim(layer) < 2
+        ):
+            return layer
+        if layer is None:
+            return None
+        own = tuple(dim for dim in array.dims if dim in dims)
+        for names in array.dims, own, (*own, "channel of guide"), ("channel of guide", *own):
+            sizes = [
+                array.sizes.get(dim, size)
+                for dim, size in zip(names, np.shape(layer), strict=False)
+            ]
+            if len(names) == np.ndim(layer) and tuple(sizes) == np.shape(layer):
+                layer = xr.DataArray(layer, dims=names)
+                break
+        else:
+            raise ValueError(
+                f"{name} must have the shape of the data or of one map, not {np.shape(layer)}"
+            )
+    layer = aligned(layer, array, name, None)
+    # A mask holds for every place along a dimension that it lacks.
+    lacking = {dim: array.sizes[dim] for dim in dims if dim not in layer.dims}
+    return layer.expand_dims(lacking) if set(layer.dims) <= set(array.dims) else layer
+
+
+def _spacing(array: xr.DataArray, dims: list[Hashable]) -> list[float]:
+    steps, are_times = {}, set()
+    for dim in (dim for dim in dims if dim in array.coords and array.sizes[dim] > 1):
+        places = array[dim].to_numpy()
+        try:
+            gaps = (
+                np.diff(places) if places.dtype.kind not in "iuf" else np.diff(places.astype(float))
+            )
+            gaps = gaps.astype("m8[ns]").astype(float) if gaps.dtype.kind in "mO" else gaps
+        except (TypeError, ValueError):
+            raise ValueError(f"the coordinates of {dim!r} are no distances; pass spacing") from None
+        steps[dim] = step = float(abs(gaps.mean()))
+        rounding = 4 * np.spacing(np.abs(places).max()) if places.dtype.kind == "f" else 0
+        if not (step > 0 and np.ptp(gaps) <= 0.01 * step + rounding):
+            raise ValueError(
+                f"the coordinates of {dim!r} are uneven, with steps from {gaps.min():.6g} to "
+                f"{gaps.max():.6g}; regrid the data, or pass spacing to treat them as even"
+            )
+        are_times.add(places.dtype.kind not in "iuf")
+    if len(are_times) > 1:
+        raise ValueError(f"dims {dims} mix times with distances; pass spacing to relate them")
+    return [steps.get(dim, min(steps.values(), default=1.0)) for dim in dims]
+
+
+def _with_true_attributes(filled: xr.DataArray) -> xr.DataArray:
+    attributes, encoding = dict(filled.attrs), dict(filled.encoding)
+    for key in set(NO_DATA) & set(attributes):
+        count = np.size(attributes[key])
+        attributes[key] = (np.nan,) * count if key == "nodatavals" else filled.dtype.type(np.nan)
+    # Stored integers with no marker of their own could not hold a NaN.
+    if all(encoding.get(key) is None for key in NO_DATA[:2]):
+        packing = [encoding.pop(key, None) for key in ("dtype", "scale_factor", "add_offset")]
+        if packing[1:] != [None, None]:
+            attributes = {key: value for key, value in attributes.items() if key not in VALID}
+    filled.attrs, filled.encoding = attributes, encoding
+    return filled
