@@ -14,6 +14,7 @@ from pyinf.analysis.comparison import SolverComparison, compare_solvers
 from pyinf.analysis.convergence import ConvergenceStudy, convergence_study
 from pyinf.geometry.generators import disk_mesh, grid_mesh, polygon_mesh, rectangle_mesh
 from pyinf.geometry.mesh import Mesh
+from pyinf.geometry.sphere import sphere_mesh
 from pyinf.io.read import read_mesh
 from pyinf.io.write import write_solution
 from pyinf.problem import Problem
@@ -57,5 +58,6 @@ __all__ = [
     "sharpen",
     "solve",
     "solve_adaptive",
+    "sphere_mesh",
     "write_solution",
 ]

@@ -96,8 +96,9 @@ def _by_tag(skeleton: Skeleton, g: Mapping[str, Data]) -> Floats:
 
 
 def nodal_values(skeleton: Skeleton, data: Data, name: str, nodes: Indices) -> Floats:
-    """Finite values of `data` at some nodes."""
+    """Finite values of `data` at some nodes. It is not read where no data reaches, and is 0."""
     values = _evaluate(skeleton, data, name, nodes)
+    values[~skeleton.is_reached(nodes)] = 0
     _refuse_unusable(skeleton, values, name, nodes)
     return values
 
@@ -152,6 +153,7 @@ def _obstacle_values(skeleton: Skeleton, obstacle: Data, g: Floats) -> Floats:
     order, rows = skeleton.arms.order, skeleton.arms.rows
     values = _evaluate(skeleton, obstacle, "obstacle", order)
     at_free, at_fixed = values[:rows], values[rows:]
+    at_free[~skeleton.is_reached(order[:rows])] = -np.inf
     _refuse_unusable(skeleton, np.where(at_free == -np.inf, 0, at_free), "obstacle", order[:rows])
     excess = np.nan_to_num(at_fixed - g, nan=0.0)
     noise = 4 * max(noise_in(g), noise_in(np.append(at_free, 0).clip(min=0)))

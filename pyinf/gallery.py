@@ -19,6 +19,7 @@ from pyinf._potential import potential_of_square
 from pyinf.data import Data, TaggedData, nodal_values
 from pyinf.geometry.generators import disk_mesh, polygon_mesh, rectangle_mesh
 from pyinf.geometry.mesh import Mesh
+from pyinf.geometry.sphere import sphere_mesh
 from pyinf.problem import Problem
 from pyinf.schemes.fixed import Fixed
 from pyinf.schemes.norms import EllipticNorm, Norm
@@ -37,6 +38,9 @@ __all__ = [
     "quadratic",
     "quarter_annulus",
     "radial",
+    "sphere_cap",
+    "sphere_latitude",
+    "sphere_longitude",
     "square_potential",
 ]
 
@@ -81,7 +85,7 @@ class Case:
             raise ValueError(f"{self.name} has no exact solution to measure against")
         nodes = np.arange(len(solution.u))
         exact = nodal_values(solution.problem.scheme._inner, self.exact, "exact", nodes)
-        return float(np.abs(solution.u - exact).max())
+        return float(np.nanmax(np.abs(solution.u - exact)))
 
 
 def aronsson() -> Case:
@@ -152,10 +156,54 @@ def square_potential() -> Case:
     )
 
 
-def cases() -> list[Case]:
-    """All the cases, with their default arguments."""
+def sphere_latitude() -> Case:
+    """u = arccos z on the unit sphere, with f = 0. It is given where |z| > 0.9."""
+    return _on_sphere("sphere_latitude", _latitude, _near_poles)
+
+
+def sphere_longitude() -> Case:
+    """u = arctan(y / x) on the unit sphere, with f = 0. It is given where |z| > 0.9 or x < 0."""
+    return _on_sphere("sphere_longitude", _longitude, _near_poles_or_behind)
+
+
+def sphere_cap() -> Case:
+    """u = -(arccos z)^2 / 2 on the unit sphere, with f = 1. It is given where z <= 0."""
+    return replace(_on_sphere("sphere_cap", _cap, _in_the_south), f=1.0)
+
+
+def cases(*, surfaces: bool = False) -> list[Case]:
+    """The cases in the plane, with their default arguments; and those on surfaces if asked."""
     makers = aronsson, aronsson_projected, quadratic, cone, angle, radial, obstacle, finsler_cone
-    return [make() for make in (*makers, quarter_annulus, square_potential)]
+    found = [make() for make in (*makers, quarter_annulus, square_potential)]
+    return found + [sphere_latitude(), sphere_longitude(), sphere_cap()] * surfaces
+
+
+def _on_sphere(name: str, exact: Data, fixed: Fixed) -> Case:
+    return Case(name=name, domain=sphere_mesh, g=exact, exact=exact, fixed=fixed)
+
+
+def _latitude(x: Floats, y: Floats, z: Floats) -> Floats:
+    return np.arctan2(np.hypot(x, y), z)
+
+
+def _longitude(x: Floats, y: Floats, z: Floats) -> Floats:
+    return np.arctan2(y, x)
+
+
+def _cap(x: Floats, y: Floats, z: Floats) -> Floats:
+    return -(_latitude(x, y, z) ** 2) / 2
+
+
+def _near_poles(x: Floats, y: Floats, z: Floats) -> Mask:
+    return np.abs(z) > 0.9
+
+
+def _near_poles_or_behind(x: Floats, y: Floats, z: Floats) -> Mask:
+    return _near_poles(x, y, z) | (x < 0)
+
+
+def _in_the_south(x: Floats, y: Floats, z: Floats) -> Mask:
+    return z <= 0
 
 
 def _aronsson(x: Floats, y: Floats) -> Floats:

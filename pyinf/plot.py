@@ -1,6 +1,7 @@
 """Pictures of solutions, meshes and arms. Each function takes `ax=` and returns the axes.
 
-A mesh in 3D is shown on the plane halfway up its z range. Matplotlib is imported on first use.
+A mesh in 3D is shown on the plane halfway up its z range, and a surface as it is. Matplotlib is
+imported on first use.
 """
 
 from collections.abc import Iterable
@@ -11,7 +12,7 @@ import numpy as np
 from pyinf._arrays import Floats, as_count
 from pyinf._axes import literal, plane_axes, space_axes
 from pyinf.data import Data, nodal_values
-from pyinf.geometry.mesh import Mesh, cell_gradients
+from pyinf.geometry.mesh import Mesh, cell_gradients, is_surface
 from pyinf.schemes.scheme import Scheme
 from pyinf.schemes.skeleton import MeshSkeleton
 from pyinf.solvers.solution import Solution, require_solution
@@ -37,7 +38,7 @@ def solution(
     """u, as filled contours or, in 2D, as a surface. With `fixed`, dots mark the fixed nodes."""
     require_solution(solution)
     scheme = solution.problem.scheme
-    if kind == "contour":
+    if kind == "contour" or (kind == "surface" and _is_on_surface(scheme)):
         ax = _field(scheme, solution.u, "u", ax, cmap="viridis")
         return _mark_fixed(ax, solution) if fixed else ax
     if kind != "surface":
@@ -60,7 +61,7 @@ def error(solution: Solution, exact: Data, *, ax: "Axes | None" = None) -> "Axes
     require_solution(solution)
     scheme = solution.problem.scheme
     errors = solution.u - nodal_values(scheme._inner, exact, "exact", np.arange(len(solution.u)))
-    limit = float(np.abs(errors).max()) or 1.0
+    limit = float(np.nanmax(np.abs(errors))) or 1.0
     return _field(scheme, errors, "error", ax, cmap="RdBu_r", vmin=-limit, vmax=limit)
 
 
@@ -90,7 +91,7 @@ def contact(solution: Solution, *, ax: "Axes | None" = None) -> "Axes":
     points = _points_of(scheme)
     if points.shape[1] == 1:
         ax.plot(points[touching], solution.u[touching], ".", color=_HIGHLIGHT)
-    elif not isinstance(scheme._inner, MeshSkeleton):
+    elif _is_on_surface(scheme) or not isinstance(scheme._inner, MeshSkeleton):
         ax.scatter(*points[touching].T, color=_HIGHLIGHT).set_sizes([_marker_size(points)])
     elif touching.any():
         indicator = touching.astype(np.float64)
@@ -120,7 +121,12 @@ def mesh(
         # Facets face either way, so shading would chequer them.
         style = {"color": "0.85", "edgecolor": "0.3", "linewidth": 0.3, "shade": False}
         layout, alpha = mesh._inner, 0.2 if shown else None
-        axes.plot_trisurf(*layout.points.T, triangles=layout.facets, alpha=alpha, **style)
+        axes.plot_trisurf(
+            *layout.points.T,
+            triangles=layout.cells if is_surface(mesh) else layout.facets,
+            alpha=alpha,
+            **style,
+        )
     elif dimension == 1:
         ends = np.column_stack([points[mesh.cells, 0], np.full(len(mesh.cells), np.nan)]).ravel()
         axes.plot(ends, np.zeros(len(ends)), marker="|", color="0.4")
@@ -172,7 +178,7 @@ def _mark_fixed(ax: "Axes", solution: Solution) -> "Axes":
     scheme = solution.problem.scheme
     dots = np.column_stack([_points_of(scheme), solution.u])[~scheme.free]
     shown = 3 if ax.name == "3d" else 2
-    if isinstance(scheme._inner, MeshSkeleton) and dots.shape[1] == 4:
+    if isinstance(scheme._inner, MeshSkeleton) and dots.shape[1] == 4 and shown == 2:
         lower, upper = scheme._inner.mesh._inner.bounds
         dots = dots[np.abs(dots[:, 2] - (lower[2] + upper[2]) / 2) <= scheme._inner.mesh.h / 2]
     style: dict[str, Any] = {"color": _HIGHLIGHT, "clip_on": False, "zorder": 3, "label": "fixed"}
@@ -196,7 +202,10 @@ def _field(scheme: Scheme, values: Floats, label: str, ax: "Axes | None", **styl
         ax.plot(points[order, 0], values[order])
         ax.set(xlabel="x", ylabel=label)
         return ax
-    if isinstance(scheme._inner, MeshSkeleton):
+    if isinstance(scheme._inner, MeshSkeleton) and _is_on_surface(scheme):
+        ax = plane_axes(space := space_axes(ax))
+        colours = _painted(space, scheme._inner.mesh, values, **style)
+    elif isinstance(scheme._inner, MeshSkeleton):
         ax, dimension = plane_axes(ax), 2
         colours = _contours(ax, scheme._inner.mesh, values, "contourf", levels=_LEVELS, **style)
     else:
@@ -209,11 +218,30 @@ def _field(scheme: Scheme, values: Floats, label: str, ax: "Axes | None", **styl
     return _label_axes(ax, dimension)
 
 
+def _is_on_surface(scheme: Scheme) -> bool:
+    return isinstance(scheme._inner, MeshSkeleton) and is_surface(scheme._inner.mesh)
+
+
+def _painted(space: Any, mesh: Mesh, values: Floats, cmap: str, **limits: float) -> Any:
+    """In bands of colour, which show the shape as contours would. Parts with no value are grey."""
+    from matplotlib import colormaps
+
+    bands = colormaps[cmap].resampled(_LEVELS).with_extremes(bad="0.8")
+    style = {"cmap": bands, "linewidth": 0, "antialiased": False}
+    painted = space.plot_trisurf(*mesh.points.T, triangles=mesh.cells, **style)
+    painted.set_array(values[mesh.cells].mean(axis=1))
+    painted.set_clim(limits.get("vmin", np.nanmin(values)), limits.get("vmax", np.nanmax(values)))
+    # Matplotlib would otherwise hide any dots behind the whole surface.
+    space.computed_zorder = False
+    return painted
+
+
 def _contours(
     ax: "Axes", mesh: Mesh, values: Floats, kind: Literal["contour", "contourf"], **style: Any
 ) -> Any:
     if mesh.points.shape[1] == 2:
-        return getattr(ax, f"tri{kind}")(*mesh.points.T, mesh.cells, values, **style)
+        cells = mesh.cells[np.isfinite(values[mesh.cells]).all(axis=1)]
+        return getattr(ax, f"tri{kind}")(*mesh.points.T, cells, values, **style)
     lower, upper = mesh._inner.bounds
     x, y = np.meshgrid(*np.linspace(lower[:2], upper[:2], _SLICE_SAMPLES).T)
     z = np.full_like(x, (lower[2] + upper[2]) / 2)
@@ -240,6 +268,8 @@ def _label_axes(ax: "Axes", dimension: int) -> "Axes":
     ax.set(**{f"{name}label": name for name in "xyz"[:dimension]})
     # Map coordinates have long labels, which more ticks would run together.
     ax.locator_params(axis="x", nbins=5)
+    if dimension == 3:
+        ax.locator_params(nbins=3)
     if dimension > 1:
         ax.set_aspect("equal")
     return ax

@@ -56,14 +56,15 @@ class Problem:
     def residual(self, u: Data) -> Floats:
         """One value a node: -Δ∞u - f at free nodes, and u - g at fixed ones.
 
-        With an obstacle, a free node has the lesser of that and u - obstacle.
+        With an obstacle, a free node has the lesser of that and u - obstacle. A node that no data
+        reaches has 0.
         """
         order = self._scheme._inner.arms.order
         residual = np.empty(len(order))
         with Team(None) as team:
             values = nodal_values(self._scheme._inner, u, "u", order)
             residual[order] = Operator(self._inner, team).residual(values)
-        return residual
+        return self._scheme._inner.hidden(residual, 0.0)
 
     def __repr__(self) -> str:
         obstacle = "" if self._inner.obstacle is None else ", with an obstacle"

@@ -14,6 +14,7 @@ SMALL = {
     "finsler": (0.05, ": converged"),
     "point_cloud": (2000, ": converged"),
     "three_d": (0.2, r"largest error: \S+e-02"),
+    "surface": (96, r"(?s): converged.*\d+ nodes are out of reach"),
     "compare_solvers": (0.1, r"(?s)jacobi.*gauss-seidel.*howard.*newton.*auto"),
     "outline": (50, "outline.npz"),
     "adaptive": (2e-3, r"solve_adaptive: error \S+e-0[34]"),

@@ -99,7 +99,7 @@ def test_queries_keep_their_shape():
         (TRIANGLE, [[0, 1, 2]] * 3, "two other cells share"),
         ([[0, 0], [0.1, 0.3], [0.3, 0.9]], [[0, 1, 2]], "no volume"),
         ([[0, 0], [1, np.nan], [0, 1]], [[0, 1, 2]], r"points\[1\].*finite"),
-        (np.eye(3), [[0, 1, 2]], "surfaces are not supported"),
+        (np.eye(3), [[0, 1]], "curves are not supported"),
         (np.eye(5), [[0, 1, 2]], "1, 2 or 3 columns"),
         (np.array(TRIANGLE) * 1j, [[0, 1, 2]], "real numbers"),
         (np.array(TRIANGLE) * 1e-200, [[0, 1, 2]], "change the units"),

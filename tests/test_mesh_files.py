@@ -138,7 +138,7 @@ def test_lines_unused_nodes_and_repeated_cells_are_dropped(tmp_path, encoding):
         ("a.msh", GMSH.replace("$EndElements\n", ""), "truncated"),
         ("a.vtu", "<VTKFile", "cannot be read as vtu"),
         ("a.vtk", STRIP_VTK, r"triangle strip cells \(VTK type 6\)"),
-        ("a.off", "OFF\n", "timed out.*max_seconds"),
+        ("a.ply", "ply\n", "timed out.*max_seconds"),
         ("a.msh", "4 2 4\n0 0 1\n", "FreeFEM's format"),
         ("a.msh", GMSH_4.replace("$Nodes", "$PartitionedEntities\n$Nodes"), "partitioned mesh"),
         ("a.msh", GMSH_4.replace("1 2 1 0\n", "1 9 1 0\n"), "Entities section is damaged"),
@@ -154,7 +154,7 @@ def test_lines_unused_nodes_and_repeated_cells_are_dropped(tmp_path, encoding):
 def test_bad_files_are_refused_quietly(tmp_path, capfd, name, text, message):
     (tmp_path / name).write_text(text)
     with pytest.raises(ValueError, match=f"{name}: .*{message}"):
-        pyinf.read_mesh(tmp_path / name, max_seconds=0.3 if name == "a.off" else None)
+        pyinf.read_mesh(tmp_path / name, max_seconds=0.3 if name == "a.ply" else None)
     assert capfd.readouterr() == ("", "")
 
 
@@ -189,8 +189,7 @@ def test_tetrahedra_hide_their_surface_triangles():
     ("blocks", "message"),
     [
         ([("tetra", 3, [[0, 1, 2, 4]]), ("hexahedron", 3, [range(8)])], "hexahedron cells"),
-        ([("triangle", 2, [[0, 1, 2]]), ("polygon", 2, [range(5)])], "polygon cells"),
-        ([("triangle", 2, [[1, 2, 4]])], "surfaces are not supported"),
+        ([("triangle", 2, [[0, 1, 2]]), ("VTK_PIXEL", 2, [range(4)])], "PIXEL cells"),
         ([("triangle", 2, [[0, 1, 8]])], "nodes that do not exist"),
         ([("quad", 2, [[0, 1, 2, 3]])], "twisted"),
         ([("line", 1, [[0, 1], [1, 3]])], "only line cells"),

@@ -110,7 +110,7 @@ def compare_solvers(
             "iterations": solution.iterations,
             "seconds": solution.seconds,
             "residual": solution.residual,
-            "distance": float(np.abs(solution.u - best.u).max()),
+            "distance": float(np.nanmax(np.abs(solution.u - best.u))),
             "converged": solution.converged,
             "status": status[name],
         }

@@ -93,6 +93,11 @@ class Arms:
         free[self.order[: self.rows]] = True
         return free
 
+    def every_inverse_length(self) -> Floats:
+        """With those of the even rows, which are not stored."""
+        even = 1 / self.reach[: self.even_rows].repeat(np.diff(self.start)[: self.even_rows])
+        return np.append(even, self.inverse_lengths)
+
     def rates(self) -> Floats:
         """Each row's longest arm over its shortest: how much it can magnify an error in u."""
         rates = np.ones(self.rows)

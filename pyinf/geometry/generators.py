@@ -50,7 +50,7 @@ def grid_mesh(lower: ArrayLike, upper: ArrayLike, *, h: float) -> Mesh:
     h = as_length(h, "h")
     steps = [max(math.ceil(side / h * (1 - 1e-9)), 1) for side in high - low]
     nodes = math.prod(step + 1.0 for step in steps)
-    _refuse_size(h, nodes, np.array([low, high]))
+    refuse_size(h, nodes, np.array([low, high]))
     axes = [np.linspace(a, b, step + 1) for a, b, step in zip(low, high, steps, strict=True)]
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
 
@@ -80,7 +80,7 @@ def disk_mesh(center: ArrayLike = (0, 0), radius: float = 1, *, h: float) -> Mes
     radius, h = as_length(radius, "radius"), as_length(h, "h")
     perimeter = 2 * math.pi * radius
     box = middle + np.array([[-radius], [radius]])
-    _refuse_size(h, _node_estimate(math.pi * radius**2, perimeter, h), box)
+    refuse_size(h, _node_estimate(math.pi * radius**2, perimeter, h), box)
     angles = np.linspace(0, 2 * np.pi, max(math.ceil(perimeter / h), 6), endpoint=False)
     return polygon_mesh(middle + radius * np.column_stack([np.cos(angles), np.sin(angles)]), h=h)
 
@@ -129,7 +129,7 @@ def polygon_mesh(
 
 def mesh_outline(outline: Outline, h: float) -> tuple[Floats, Indices, Mapping[str, Indices]]:
     """Points, cells and tags."""
-    _refuse_size(h, _node_estimate(outline.region.area, outline.region.length, h), outline.vertices)
+    refuse_size(h, _node_estimate(outline.region.area, outline.region.length, h), outline.vertices)
     # Triangle works near the origin and at unit scale. A power of two rounds nothing.
     extent = extent_of(outline.vertices)
     scale = 2.0 ** math.ceil(math.log2(extent))
@@ -139,7 +139,7 @@ def mesh_outline(outline: Outline, h: float) -> tuple[Floats, Indices, Mapping[s
     region = shapely.transform(outline.region, lambda points: (points - origin) / scale)
 
     lines = segment_lines(unit_vertices, outline.segments)
-    _refuse_size(h, float(shapely.length(lines).sum()) / unit_h, outline.vertices)
+    refuse_size(h, float(shapely.length(lines).sum()) / unit_h, outline.vertices)
     faces = shapely.polygonize(lines)
     seeds = shapely.get_coordinates(shapely.point_on_surface(shapely.get_parts(faces)))
     inside = shapely.contains_xy(region, seeds)
@@ -184,7 +184,7 @@ def _node_estimate(area: float, perimeter: float, h: float) -> float:
     return area / (math.sqrt(3) / 2 * h * h) + perimeter / h
 
 
-def _refuse_size(h: float, nodes: float, corners: Floats) -> None:
+def refuse_size(h: float, nodes: float, corners: Floats) -> None:
     if nodes > MOST_NODES:
         raise TooLargeError(
             f"h={h:g} needs about {nodes:.3g} nodes, and the limit is {MOST_NODES:,}; raise h"

@@ -3,6 +3,8 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from pyinf._arrays import Floats, Indices, Labels, Mask, extent_of, inverse_permutation, rounding_of
 from pyinf._kernels.boundary import Boundary
@@ -27,17 +29,7 @@ class Layout:
     """
 
     def __init__(self, points: Floats, cells: Indices, team: Team = ALONE) -> None:
-        self.node_order = curve_order(points, team)
-        self.points = points.take(self.node_order, axis=0)
-        relabelled = inverse_permutation(self.node_order).take(cells)
-        # Centres, since the cells of a fan all share one node.
-        centres = self.points.take(relabelled[:, 0], axis=0)
-        for corner in relabelled.T[1:]:
-            centres += self.points.take(corner, axis=0)
-        self.cell_order = curve_order(centres, team)
-        self.cells: Labels = relabelled.take(self.cell_order, axis=0)
-        del centres, relabelled
-
+        self._arrange(points, cells, team)
         incidence = team.both(lambda: Incidence(self.cells, len(points)), self._refuse_flat_cells)[
             0
         ]
@@ -56,6 +48,17 @@ class Layout:
         if len(self._boundary_cells) == 0:
             raise ValueError("cells leave the mesh no boundary; remove the repeated cells")
         self.rounding = rounding_of(points) + 1e-14 * extent_of(points)
+
+    def _arrange(self, points: Floats, cells: Indices, team: Team = ALONE) -> None:
+        self.node_order = curve_order(points, team)
+        self.points = points.take(self.node_order, axis=0)
+        relabelled = inverse_permutation(self.node_order).take(cells)
+        # Centres, since the cells of a fan all share one node.
+        centres = self.points.take(relabelled[:, 0], axis=0)
+        for corner in relabelled.T[1:]:
+            centres += self.points.take(corner, axis=0)
+        self.cell_order = curve_order(centres, team)
+        self.cells: Labels = relabelled.take(self.cell_order, axis=0)
 
     def _refuse_flat_cells(self) -> None:
         flat = self.cell_order[orientations(self.points, self.cells) == 0]
@@ -109,6 +112,16 @@ class Layout:
     @cached_property
     def facets(self) -> Labels:
         return np.ascontiguousarray(self._boundary_cells[:, :-1])
+
+    @cached_property
+    def parts(self) -> Labels:
+        """The connected part that each node is in."""
+        pairs = self.cells[:, 1:].ravel(), self.cells[:, :-1].ravel()
+        links = coo_array((np.ones(len(pairs[0]), dtype=bool), pairs), (len(self.points),) * 2)
+        return connected_components(links, directed=False)[1]
+
+    def locate(self, queries: Floats) -> tuple[Indices, Floats]:
+        return self.locator.locate(queries)
 
     @cached_property
     def locator(self) -> Locator:

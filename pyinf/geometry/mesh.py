@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,19 +25,24 @@ from pyinf._threads import ALONE, Team
 from pyinf.geometry.curve import curve_order
 from pyinf.geometry.layout import Layout
 from pyinf.geometry.seams import warn_of_seams
+from pyinf.geometry.surface import Surface
 from pyinf.geometry.tags import LinkedTags, Tags, links_of, tags_of_kept_nodes
 
-_State = tuple[ArrayLike, ArrayLike, Mapping[str, ArrayLike]]
+# Points, cells and tags; and then `original_indices`, unless they are the plain ones.
+_State = tuple[Any, ...]
 
 
 class Mesh:
     """A conforming mesh of intervals, triangles or tetrahedra, in the caller's numbering.
 
+    Triangles in 3D make a *surface*, which need not be clean: it may have mixed orientation,
+    edges of many triangles, triangles that repeat or have no area, and unused nodes.
+
     Parameters
     ----------
     points : array_like, shape (nodes, d)
         Coordinates, with d = 1, 2 or 3. A flat array will do in 1D.
-    cells : array_like of int, shape (cells, d + 1)
+    cells : array_like of int, shape (cells, d + 1), or (cells, 3) for a surface
         The nodes of each cell, counted from 0, in either orientation.
     tags : mapping, optional
         Named sets of nodes, each as indices or as a mask, for `fixed=` and for `g`.
@@ -44,7 +50,7 @@ class Mesh:
     Warns
     -----
     UserWarning
-        If cells touch without sharing their nodes, or overlap.
+        If the cells of a flat mesh touch without sharing their nodes, or overlap.
 
     Examples
     --------
@@ -59,18 +65,24 @@ class Mesh:
         if tags is not None and not isinstance(tags, Mapping):
             raise TypeError(f"tags must map names to nodes, not be a {type(tags).__name__}")
         self.__setstate__((points, cells, tags or {}))
-        warn_of_seams(self._inner)
+        if not is_surface(self):
+            warn_of_seams(self._inner)
 
     def __getstate__(self) -> "_State":
-        return self.points, self.cells, LinkedTags(self.tags, links_of(self.tags))
+        return self.points, self.cells, LinkedTags(self.tags, links_of(self.tags)), self._originals
 
     def __setstate__(self, state: "_State", team: Team = ALONE) -> None:
-        points, cells, tags = state
+        points, cells, tags = state[:3]
+        self._originals = state[3] if len(state) > 3 else None
         self._points = frozen(as_points(points, "points"))
         self._cells = frozen(_as_cells(cells, self._points))
         if extent := extent_of(self._points):
             as_length(extent, "the extent of points")
-        self._inner = Layout(self._points, self._cells, team)
+        self._inner: Layout = (
+            Surface(self._points, self._cells)
+            if is_surface(self)
+            else Layout(self._points, self._cells, team)
+        )
         named = {"boundary": self.boundary_nodes, **tags}
         self._tags = Tags(named, len(self._points), links_of(tags))
 
@@ -92,7 +104,15 @@ class Mesh:
     @cached_property
     def boundary_nodes(self) -> Indices:
         """The sorted indices of the nodes on the boundary."""
-        return frozen(np.unique(self._inner.node_order[self._inner.facets]))
+        return frozen(np.sort(self._inner.node_order[self._inner.on_boundary]))
+
+    @property
+    def original_indices(self) -> Indices:
+        """Each node's place among the vertices of the file that it was read from.
+
+        `values[mesh.original_indices]` fits the mesh, even if unused vertices were dropped.
+        """
+        return frozen(np.arange(len(self.points)) if self._originals is None else self._originals)
 
     @property
     def h(self) -> float:
@@ -108,7 +128,8 @@ class Mesh:
         """Find each point's cell and its barycentric weights there.
 
         `points` has shape (..., d). Outside the mesh the cell is -1 and the weights are NaN.
-        A point that misses the mesh only by rounding counts as inside.
+        A point that misses the mesh only by rounding counts as inside. On a surface, the nearest
+        point stands for it, unless that is farther away than the longest edge of its cell.
         """
         queries = as_queries(points, self.points.shape[1])
         flat = queries.reshape(-1, queries.shape[-1])
@@ -116,7 +137,7 @@ class Mesh:
         order = curve_order(np.clip(np.nan_to_num(flat), *self._inner.bounds))
         in_order = flat.take(order, axis=0)
         in_order[~(np.abs(in_order) <= LARGEST_LENGTH)] = 2 * LARGEST_LENGTH
-        found, weights = self._inner.locator.locate(in_order)
+        found, weights = self._inner.locate(in_order)
         found = np.where(found < 0, -1, self._inner.cell_order.take(found))
         back, shape = inverse_permutation(order), queries.shape[:-1]
         return (
@@ -137,7 +158,22 @@ class Mesh:
 
     def __repr__(self) -> str:
         nodes, dimension = self.points.shape
-        return f"<Mesh in {dimension}D: {nodes:,} nodes, {len(self.cells):,} cells, h={self.h:.3g}>"
+        kind = "of a surface" if is_surface(self) else f"in {dimension}D"
+        return f"<Mesh {kind}: {nodes:,} nodes, {len(self.cells):,} cells, h={self.h:.3g}>"
+
+
+def is_surface(mesh: Mesh) -> bool:
+    return bool(mesh.cells.shape[1] == mesh.points.shape[1])
+
+
+def refuse_surface(mesh: Mesh, what: str) -> None:
+    if is_surface(mesh):
+        raise ValueError(f"{what} is for flat meshes, and this one is a surface in 3D")
+
+
+def with_originals(mesh: Mesh, originals: Indices) -> Mesh:
+    vars(mesh)["_originals"] = originals
+    return mesh
 
 
 def seamless_mesh(
@@ -166,6 +202,9 @@ def cell_gradients(mesh: Mesh, values: Floats, which: Indices | slice) -> Floats
     cells = mesh.cells[which]
     edges = mesh.points[cells[:, 1:]] - mesh.points[cells[:, :1]]
     rises = values[cells[:, 1:]] - values[cells[:, :1]]
+    if is_surface(mesh):
+        # The least of the vectors that give those rises, which is the tangent one.
+        return (np.linalg.pinv(edges, rcond=1e-12) @ rises[..., None])[..., 0].astype(np.float64)
     return np.linalg.solve(edges, rises[..., None])[..., 0].astype(np.float64)
 
 
@@ -177,12 +216,12 @@ def _as_cells(cells: ArrayLike, points: Floats) -> Indices:
             "array, or use Meshless in higher dimensions"
         )
     array = as_array(cells, "cells")
-    if array.ndim != 2 or len(array) == 0 or array.shape[1] != dimension + 1:
-        surface = array.shape[1:] == (dimension,)
+    widths = [dimension + 1, 3][: 1 + (dimension == 3)]
+    if array.ndim != 2 or len(array) == 0 or array.shape[1] not in widths:
+        shapes = " or ".join(f"(count, {width})" for width in widths)
         raise ValueError(
-            f"cells must have shape (count, {dimension + 1}) for points in {dimension}D, not "
-            f"{array.shape}"
-            + ("; surfaces are not supported, so drop a constant coordinate" if surface else "")
+            f"cells must have shape {shapes} for points in {dimension}D, not {array.shape}"
+            + ("; curves are not supported" if array.shape[1:] == (2,) else "")
         )
     if array.dtype.kind not in "iu" and not (
         array.dtype.kind == "f" and (array == np.round(array)).all()

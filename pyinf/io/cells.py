@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyinf._arrays import Floats, Indices, as_floats, as_points, extent_of, rounding_of
-from pyinf.geometry.mesh import Mesh, without_unused_nodes
+from pyinf.geometry.mesh import Mesh, with_originals
 from pyinf.geometry.tags import tags_of_kept_nodes
+from pyinf.io.polygons import triangles_of
 
 # The corners of a cell of any order come first among its nodes.
 _CORNERS = {
@@ -27,32 +28,50 @@ class Block(NamedTuple):
 
 
 def mesh_from_blocks(
-    points: NDArray[Any], blocks: list[Block], tags: Mapping[str, Indices] | None = None
+    points: NDArray[Any],
+    blocks: list[Block],
+    tags: Mapping[str, Indices] | None = None,
+    *,
+    is_scan: bool = False,
 ) -> Mesh:
-    """Use the cells of the highest dimension. The others mark boundaries."""
-    blocks = [block for block in blocks if len(block.nodes)]
+    """Use the cells of the highest dimension. The others mark boundaries.
+
+    The surface of a scan keeps every vertex and triangle, so that its owner's arrays still fit.
+    """
+    blocks, tags = [block for block in blocks if len(block.nodes)], {} if tags is None else tags
     dimension = max((block.dimension for block in blocks), default=0)
     if dimension == 0:
         raise ValueError("there are no cells; use Meshless for bare points")
     corners = [_corners(block, len(points)) for block in blocks if block.dimension == dimension]
-    used = np.unique(np.concatenate([block.ravel() for block in corners]))
-    coordinates = _flattened(as_points(as_floats(points, "points")[used], "points"), dimension)
-    corners = [np.searchsorted(used, block) for block in corners]
-    cells = np.concatenate(
-        [
-            block if block.shape[1] == dimension + 1 else _split_quadrilaterals(coordinates, block)
-            for block in corners
-        ]
-    )
-    # Gmsh repeats a cell for each physical group that it is in.
-    first = np.unique(np.sort(cells, axis=1), axis=0, return_index=True)[1]
-    kept = tags_of_kept_nodes({} if tags is None else tags, used)
-    coordinates, cells, tags = without_unused_nodes(coordinates, cells[np.sort(first)], kept)
-    return Mesh(coordinates, cells, tags=tags)
+    points, used = as_floats(points, "points"), np.unique(np.concatenate([*map(np.ravel, corners)]))
+    axes = _varying_axes(as_points(points[used], "points"), dimension)
+
+    def cells_in(space: Floats) -> Indices:
+        return np.concatenate([triangles_of(space, c) if dimension == 2 else c for c in corners])
+
+    if not (is_scan and len(axes) > dimension):
+        try:
+            cells = cells_in(points[:, axes])
+            # Gmsh repeats a cell for each physical group that it is in.
+            first = np.unique(np.sort(cells, axis=1), axis=0, return_index=True)[1]
+            return mesh_of_used_nodes(points[:, axes], cells[np.sort(first)], tags)
+        except ValueError:
+            # What is too dirty to be a flat mesh can still be a surface.
+            if not (is_scan and points.shape[1] == 3):
+                raise
+    return Mesh(points, cells_in(points), tags=tags)
+
+
+def mesh_of_used_nodes(points: Floats, cells: Indices, tags: Mapping[str, Indices]) -> Mesh:
+    used = np.unique(cells)
+    kept = tags_of_kept_nodes(tags, used)
+    return with_originals(Mesh(points[used], np.searchsorted(used, cells), tags=kept), used)
 
 
 def _corners(block: Block, point_count: int) -> Indices:
     count = next((n for pattern, n in _CORNERS.items() if re.fullmatch(pattern, block.kind)), 0)
+    if block.kind == "polygon" and block.nodes.ndim == 2:
+        count = max(block.nodes.shape[1], 3)
     if not count:
         raise ValueError(
             f"{block.kind} cells are not supported; mesh with triangles, quadrilaterals or "
@@ -68,46 +87,12 @@ def _corners(block: Block, point_count: int) -> Indices:
     return corners
 
 
-def _flattened(points: Floats, dimension: int) -> Floats:
-    """Drop the constant coordinates."""
-    if points.shape[1] <= dimension:
-        return points
+def _varying_axes(points: Floats, dimension: int) -> Indices:
+    """Constant coordinates are dropped."""
     varies = np.ptp(points, axis=0) > rounding_of(points) + 1e-10 * extent_of(points)
-    if varies.sum() > dimension:
-        if dimension == 1:
-            raise ValueError(
-                "it has only line cells, and curves are not supported; in Gmsh, add a physical "
-                "surface or save all elements"
-            )
+    if dimension == 1 < varies.sum():
         raise ValueError(
-            "its cells form a surface in 3D, and surfaces are not supported; use a flat mesh, or "
-            "a Graph of its edges"
+            "it has only line cells, and curves are not supported; in Gmsh, add a physical "
+            "surface or save all elements"
         )
-    return points[:, np.sort(np.argsort(~varies, kind="stable")[:dimension])]
-
-
-def _split_quadrilaterals(points: Floats, quads: Indices) -> Indices:
-    """Cut along the shorter diagonal, unless only the other lies inside."""
-
-    def turn(corner: int) -> Floats:
-        before, at, after = (points[quads[:, (corner + k) % 4]] for k in (-1, 0, 1))
-        (a, b), (c, d) = (at - before).T, (after - at).T
-        area: Floats = a * d - b * c
-        return area
-
-    def diagonal(corner: int) -> Floats:
-        length: Floats = np.linalg.norm(np.diff(points[quads[:, corner::2]], axis=1)[:, 0], axis=1)
-        return length
-
-    turns = np.array([turn(corner) for corner in range(4)])
-    # A diagonal is inside if the two corners that it cuts off turn the same way.
-    least = 1e-10 * (turns**2).max(axis=0)
-    first_inside, second_inside = turns[1] * turns[3] > least, turns[0] * turns[2] > least
-    collapsed = (quads == np.roll(quads, 1, axis=1)).any(axis=1)
-    if (twisted := ~first_inside & ~second_inside & ~collapsed).any():
-        raise ValueError(f"quadrilateral {twisted.argmax()} is twisted or flat; repair it")
-    use_second = second_inside & (~first_inside | (diagonal(1) < diagonal(0)))
-    quads = np.where(use_second[:, None], np.roll(quads, -1, axis=1), quads)
-    triangles: Indices = quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
-    # Some writers store a triangle as a quadrilateral that repeats a node.
-    return triangles.compress((triangles != np.roll(triangles, 1, axis=1)).all(axis=1), axis=0)
+    return np.sort(np.argsort(~varies, kind="stable")[: max(dimension, int(varies.sum()))])

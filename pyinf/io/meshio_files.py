@@ -12,12 +12,11 @@ from pyinf.io.companions import Companions
 from pyinf.io.gmsh import Model, split_model
 from pyinf.io.groups import other_names, tags_in
 from pyinf.io.meshio_runner import run_meshio
-from pyinf.io.text import decode
+from pyinf.io.text import as_text
 
 # Many times what meshio's slowest text reader needs.
 _SECONDS, _SECONDS_PER_MEGABYTE = 3.0, 5.0
 
-_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _XML_ENCODING = re.compile(r"""\A(<\?xml[^>]*?)\s+encoding=["'][^"']*["']""")
 _DECLARED_CELLS = {"vtk": rb"\nCELL_TYPES\s+(\d+)", "vtu": rb"""NumberOfCells=["']\s*(\d+)"""}
 
@@ -57,11 +56,12 @@ def import_meshio() -> Any:
     return meshio
 
 
-def read_with_meshio(path: Path, max_seconds: float | None) -> Mesh:
+def read_with_meshio(path: Path, max_seconds: float | None, *, is_scan: bool = False) -> Mesh:
     data = path.read_bytes()
     if not data:
         raise ValueError("the file is empty")
-    text = _as_text(data)
+    text = as_text(data)
+    text = None if text is None else _XML_ENCODING.sub(r"\1", text)
     data = data if text is None else text.encode()
     suffix, file_format = _format_of(path, data)
     for known_format, pattern, cause in _BEYOND_MESHIO:
@@ -81,22 +81,16 @@ def read_with_meshio(path: Path, max_seconds: float | None) -> Mesh:
     model.names.update(other_names(file_format, text or "", arrays["fields"]))
     blocks = [Block(*block) for block in arrays["blocks"]]
     _refuse_lost_cells(file_format, data, blocks)
-    mesh = mesh_from_blocks(arrays["points"], blocks, tags_in(arrays, blocks, model))
-    if (modelled := max(model.groups, default=(0, 0))[0]) > mesh.points.shape[1]:
+    mesh = mesh_from_blocks(
+        arrays["points"], blocks, tags_in(arrays, blocks, model), is_scan=is_scan
+    )
+    if (modelled := max(model.groups, default=(0, 0))[0]) >= mesh.cells.shape[1]:
         kind = "volume" if modelled == 3 else "surface"
         warn(
             f"{path}: the model has a {kind} that was not saved, so this is a mesh in "
-            f"{mesh.points.shape[1]}D; in Gmsh, add a physical {kind} or save all elements"
+            f"{mesh.cells.shape[1] - 1}D; in Gmsh, add a physical {kind} or save all elements"
         )
     return mesh
-
-
-def _as_text(data: bytes) -> str | None:
-    """Text with Unix line ends; None for binary data."""
-    text = decode(data)
-    return (
-        None if _CONTROL_CHARACTER.search(text) else _XML_ENCODING.sub(r"\1", text.lstrip("\ufeff"))
-    )
 
 
 def _readable(data: bytes, file_format: str) -> bytes:

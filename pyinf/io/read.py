@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pyinf._arrays import as_length, as_positive
 from pyinf.geometry.mesh import Mesh
+from pyinf.io import scans
 from pyinf.io.meshio_files import read_with_meshio
 from pyinf.io.triangle_files import naming, read_node_and_ele, read_poly
 
@@ -17,10 +18,11 @@ def read_mesh(
     Parameters
     ----------
     path : str or path
-        Triangle's .node, .ele or .poly; or, with the `io` extra, any format that meshio reads.
-        Constant coordinates, lower-dimensional cells and unused nodes are dropped. Cells of
-        higher order keep their corners, and quadrilaterals are split. Groups, sets and
-        markers become the mesh's `tags`.
+        Triangle's .node, .ele or .poly; Abaqus's .inp; .obj or .off; or, with the `io` extra, .stl,
+        .ply, and any format that meshio reads. Constant coordinates and lower-dimensional cells
+        are dropped. Cells of higher order keep their corners, and polygons are split. Groups,
+        sets and markers become the mesh's `tags`. Nodes keep their order. Unused ones are dropped,
+        but from a surface in .obj, .off or .ply; the mesh's `original_indices` maps the rest.
     h : float, optional
         The mean edge for a .poly outline.
     max_seconds : float, optional
@@ -48,4 +50,6 @@ def read_mesh(
     if suffix in (".node", ".ele"):
         return read_node_and_ele(file)
     with naming(file):
+        if suffix in scans.SUFFIXES:
+            return scans.read_scan(file, seconds)
         return read_with_meshio(file, seconds)

@@ -1,6 +1,7 @@
 """Text in whatever encoding and line ending it came."""
 
 import codecs
+import re
 
 # UTF-32's little-endian mark begins with UTF-16's, so it goes first.
 _MARKS = (
@@ -22,6 +23,12 @@ def decode(data: bytes) -> str:
             data, encoding = data.removeprefix(codecs.BOM_UTF8), "cp1252"
         text = data.decode(encoding, errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def as_text(data: bytes) -> str | None:
+    """The same, or None for binary data."""
+    text = decode(data)
+    return None if re.search(r"[\x00-\x08\x0e-\x1f]", text) else text.lstrip("\ufeff")
 
 
 def _encoding(data: bytes) -> str:

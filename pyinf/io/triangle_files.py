@@ -10,8 +10,9 @@ import numpy as np
 from pyinf._arrays import Floats, Indices
 from pyinf._warn import warn
 from pyinf.geometry.generators import mesh_outline
-from pyinf.geometry.mesh import Mesh, seamless_mesh, without_unused_nodes
+from pyinf.geometry.mesh import Mesh, seamless_mesh
 from pyinf.geometry.outline import seeded_outline
+from pyinf.io.cells import mesh_of_used_nodes
 from pyinf.io.lines import Lines
 
 _NODES_PER_CELL = {2: (3, 6), 3: (4, 10)}
@@ -39,9 +40,8 @@ def read_node_and_ele(path: Path) -> Mesh:
     ]
     lines.finish()
     marked = {str(k): np.flatnonzero(markers == k) for k in np.unique(markers).tolist() if k}
-    points, cells, tags = without_unused_nodes(points, np.array(rows, dtype=np.int64), marked)
     with naming(lines.path):
-        return Mesh(points, cells, tags=tags)
+        return mesh_of_used_nodes(points, np.array(rows, dtype=np.int64), marked)
 
 
 def read_poly(path: Path, h: float) -> Mesh:

@@ -70,7 +70,9 @@ def _write_vtu(path: Path, arrays: dict[str, Any]) -> None:
 
 
 def _oriented(points: Floats, cells: Indices) -> Indices:
-    """VTK gives an inverted cell a negative volume."""
+    """VTK gives an inverted cell a negative volume. A surface's have no such sign."""
+    if cells.shape[1] == points.shape[1]:
+        return cells
     inverted = orientations(points, cells.astype(np.int32), tolerance=0.0) < 0
     oriented = cells.copy()
     oriented[inverted, -2:] = cells[inverted, -2:][:, ::-1]

@@ -24,6 +24,7 @@ from pyinf.raster.settings import (
     require_method,
 )
 from pyinf.raster.survey import Layers
+from pyinf.schemes.unreached import require_choice
 
 
 def fill(
@@ -110,8 +111,7 @@ def fill(
             f"values must be a 1D, 2D or 3D array of real numbers, not {len(shape)}D; name an "
             "axis of channels with channel_axis"
         )
-    if unreachable not in ("raise", "nan"):
-        raise ValueError(f"unreachable must be 'raise' or 'nan', not {unreachable!r}")
+    require_choice(unreachable)
     if contrast is not None and guide is None:
         raise ValueError("contrast scales the differences of a guide; give guide too")
     require_method(method, as_radius(radius), guide=guide, ignore=ignore)

@@ -29,6 +29,10 @@ def tag_names(fixed: object) -> list[str]:
 def fixed_nodes(mesh: Mesh, fixed: Fixed | None) -> Mask:
     count = len(mesh.points)
     if fixed is None:
+        if not len(mesh.boundary_nodes):
+            raise ValueError(
+                "this surface is closed, so it has no boundary to fix; name the nodes with fixed="
+            )
         return as_fixed_mask(mesh.boundary_nodes, count)
     if names := tag_names(fixed):
         mask = np.zeros(count, dtype=bool)

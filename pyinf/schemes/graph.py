@@ -13,6 +13,7 @@ from pyinf.discrete.arms import require_room_for_arms
 from pyinf.schemes.edges import Edges, arms_along
 from pyinf.schemes.scheme import Scheme, as_fixed_mask
 from pyinf.schemes.skeleton import Skeleton
+from pyinf.schemes.unreached import Unreachable, connected, require_choice
 
 
 class Graph(Scheme):
@@ -29,6 +30,8 @@ class Graph(Scheme):
     directed : bool, optional
         If False, an edge runs both ways, with the lesser of its lengths. If True, row i alone
         gives the arms of node i. The default is True, with a warning if the choice matters.
+    unreachable : {"raise", "nan"}
+        What to do with the nodes that have no path to a fixed one.
 
     Examples
     --------
@@ -36,7 +39,15 @@ class Graph(Scheme):
     <Graph: 3 nodes, 1 free, 2 arms>
     """
 
-    def __init__(self, lengths: Any, fixed: ArrayLike, *, directed: bool | None = None) -> None:
+    def __init__(
+        self,
+        lengths: Any,
+        fixed: ArrayLike,
+        *,
+        directed: bool | None = None,
+        unreachable: Unreachable = "raise",
+    ) -> None:
+        require_choice(unreachable)
         matrix = _as_rows(lengths)
         count = matrix.shape[0]
         is_fixed = as_fixed_mask(fixed, count)
@@ -46,8 +57,9 @@ class Graph(Scheme):
             edges = _both_ways(edges)
         order, depth = breadth_first(edges.start, edges.targets)
         arms = arms_along(edges, is_fixed, order)
-        super().__init__(Skeleton(arms=arms, span=depth * arms.reach.max(initial=0) or 1.0))
-        self._require_connection("fix a node in each component, add edges, or pass directed=False")
+        skeleton = Skeleton(arms=arms, span=depth * arms.reach.max(initial=0) or 1.0)
+        remedy = "fix a node in each component, add edges, or pass directed=False"
+        super().__init__(connected(skeleton, unreachable, remedy))
         if directed is None and not _is_symmetric(matrix):
             warn(
                 "lengths is not symmetric, so each edge runs one way, from its row to its column; "

@@ -37,6 +37,7 @@ from pyinf.schemes.neighbourhoods import (
 )
 from pyinf.schemes.scheme import Scheme, as_fixed_mask
 from pyinf.schemes.skeleton import Skeleton
+from pyinf.schemes.unreached import Unreachable, connected, require_choice
 
 # Distances that differ by less than this fraction of eps are equal.
 _TIE = 1e-9
@@ -61,6 +62,8 @@ class Meshless(Scheme):
         gets longer arms, and a separate cluster of another density gets an eps of its own.
     weighted : bool
         If True, an arm has its true length. If False it has length `eps`, as in the paper.
+    unreachable : {"raise", "nan"}
+        What to do with the points that a given `eps` joins to no fixed one.
 
     Examples
     --------
@@ -75,7 +78,9 @@ class Meshless(Scheme):
         *,
         eps: float | None = None,
         weighted: bool = True,
+        unreachable: Unreachable = "raise",
     ) -> None:
+        require_choice(unreachable)
         cloud = self._cloud = frozen(as_points(points, "points"))
         is_fixed = _fixed_points(points, cloud, fixed)
         rounding, tree, count = rounding_of(cloud), KDTree(cloud), len(cloud)
@@ -121,16 +126,15 @@ class Meshless(Scheme):
             arms = arms_along(edges, is_fixed, order)
         else:
             arms = mostly_even_arms(edges, is_fixed, order, self._eps)
-        super().__init__(
-            _Cloud(
-                arms=replace(arms, are_known_two_way=True, has_one_way_extras=not is_plain),
-                span=max(extent_of(cloud), self._eps),
-                points=cloud,
-                radii=radii,
-                weighted=bool(weighted),
-            )
+        skeleton = _Cloud(
+            arms=replace(arms, are_known_two_way=True, has_one_way_extras=not is_plain),
+            span=max(extent_of(cloud), self._eps),
+            points=cloud,
+            radii=radii,
+            weighted=bool(weighted),
         )
-        self._require_connection("raise eps or leave it out, or fix a point in each cluster")
+        remedy = "raise eps or leave it out, or fix a point in each cluster"
+        super().__init__(connected(skeleton, unreachable, remedy))
 
     @property
     def points(self) -> Floats:

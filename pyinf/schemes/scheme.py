@@ -23,15 +23,6 @@ class Scheme:
         """The memory that the arms take."""
         return self._inner.arms.nbytes
 
-    def _require_connection(self, remedy: str) -> None:
-        stranded = self._inner.arms.stranded()
-        if len(stranded):
-            raise ValueError(
-                f"no fixed node can be reached from {len(stranded):,} of the free nodes, such as "
-                f"{self._inner.describe(stranded[0])}, so nothing determines their values; to "
-                f"connect them, {remedy}"
-            )
-
     def _sizes(self) -> str:
         arms = self._inner.arms
         return f"{len(arms.order):,} nodes, {arms.rows:,} free, {len(arms.nodes):,} arms"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyinf._arrays import Floats, format_point
+from pyinf._arrays import Floats, Indices, Mask, format_point
 from pyinf.discrete.arms import Arms
 from pyinf.discrete.equation import Equation
 from pyinf.geometry.mesh import Mesh, cell_gradients
@@ -19,6 +19,17 @@ class Skeleton:
     arms: Arms
     span: float  # the domain's size, in the arms' lengths
     points: Floats | None = None
+    # The nodes that no data reaches. To solvers they copy the first fixed node; users see NaN.
+    unreached: Indices | None = None
+
+    def hidden(self, values: Floats, filler: float = np.nan) -> Floats:
+        """One value a node, changed in place at the unreached ones."""
+        if self.unreached is not None:
+            values[self.unreached] = filler
+        return values
+
+    def is_reached(self, nodes: Indices) -> Mask:
+        return np.isin(nodes, [] if self.unreached is None else self.unreached, invert=True)
 
     def describe(self, node: int) -> str:
         """A node, in the words of an error."""

@@ -18,8 +18,9 @@ from pyinf._threads import Team
 from pyinf._warn import warn
 from pyinf.discrete.arms import Arms, require_room_for_arms
 from pyinf.geometry.layout import Layout
-from pyinf.geometry.mesh import Mesh
+from pyinf.geometry.mesh import Mesh, is_surface, refuse_surface
 from pyinf.geometry.sight import Sight
+from pyinf.geometry.surface import Surface
 from pyinf.schemes.directions import DualSphere
 from pyinf.schemes.fixed import Fixed, fixed_nodes
 from pyinf.schemes.mesh_arms import MeshArms
@@ -27,12 +28,17 @@ from pyinf.schemes.norms import Norm
 from pyinf.schemes.scheme import Scheme
 from pyinf.schemes.sighted import SightedArms
 from pyinf.schemes.skeleton import MeshSkeleton
+from pyinf.schemes.surface_arms import SurfaceArms
+from pyinf.schemes.unreached import Unreachable, connected, require_choice
 
 BoundaryTreatment = Literal["cut", "strip"]
 
 
 class TwoScale(Scheme):
     """Arms of length `eps` from each free node, with tips interpolated on a mesh.
+
+    On a surface, arms follow geodesics. It takes no `norm`, no "strip", and `directions` only as
+    a count.
 
     Parameters
     ----------
@@ -53,6 +59,8 @@ class TwoScale(Scheme):
         The nodes where u = g: a tag, several tags, a mask, indices, or a function of the arrays
         x, y[, z] that gives a mask. The default is the boundary. Boundary that is left out is a
         wall, across which nothing flows.
+    unreachable : {"raise", "nan"}
+        What to do with the parts that have no fixed node.
     threads : int, optional
         How many threads build the arms. The default is as for `solve`.
 
@@ -73,6 +81,7 @@ class TwoScale(Scheme):
         boundary: BoundaryTreatment = "cut",
         norm: Norm | None = None,
         fixed: Fixed | None = None,
+        unreachable: Unreachable = "raise",
         threads: int | None = None,
     ) -> None:
         if not isinstance(mesh, Mesh):
@@ -83,7 +92,17 @@ class TwoScale(Scheme):
             raise ValueError(f"boundary must be 'cut' or 'strip', not {boundary!r}")
         if theta is not None and directions is not None:
             raise ValueError("theta and directions both set the directions; give only one")
-        is_fixed, dimension = fixed_nodes(mesh, fixed), mesh.points.shape[1]
+        require_choice(unreachable)
+        flat_only = {
+            "norm": norm is not None,
+            "boundary='strip'": boundary == "strip",
+            "a set of directions, unlike a count,": not (
+                directions is None or np.isscalar(directions)
+            ),
+        }
+        for name in (name for name, is_given in flat_only.items() if is_given):
+            refuse_surface(mesh, name)
+        is_fixed, dimension = fixed_nodes(mesh, fixed), mesh.cells.shape[1] - 1
         sphere = DualSphere(norm, dimension)
         # Measured in the dual norm, the defaults do not depend on the norm's scale.
         h, span = mesh.h / sphere.radius, extent_of(mesh.points) / sphere.radius
@@ -97,6 +116,9 @@ class TwoScale(Scheme):
         if directions is None:
             theta = h / (2 * eps) if theta is None else as_positive(theta, "theta")
             vectors = sphere.covering(min(theta, 1.0), require_room)
+            if is_surface(mesh):
+                # A node's first direction may be either axis of a grid, so it needs both.
+                vectors = sphere.given(len(vectors) + len(vectors) % 4, require_room)
         else:
             vectors = sphere.given(directions, require_room)
         if eps < h * (1 - 1e-9):
@@ -109,22 +131,24 @@ class TwoScale(Scheme):
         self._directions = frozen(vectors)
         with Team(threads) as team:
             arms = self._build_arms(is_fixed[mesh._inner.node_order], sphere, team)
-        super().__init__(
-            MeshSkeleton(
-                arms=arms,
-                span=span,
-                points=mesh.points,
-                mesh=mesh,
-                norm=norm,
-                has_strip=boundary == "strip",
-            )
+        skeleton = MeshSkeleton(
+            arms=arms,
+            span=span,
+            points=mesh.points,
+            mesh=mesh,
+            norm=norm,
+            has_strip=boundary == "strip",
         )
-        remedy = "use more directions, or another eps"
-        self._require_connection(remedy if fixed is None else "fix a node in each part of the mesh")
+        remedy = "fix a node in each part of the mesh"
+        if fixed is None and not is_surface(mesh):
+            remedy = "use more directions, or another eps"
+        super().__init__(connected(skeleton, unreachable, remedy))
 
     def _build_arms(self, fixed: Mask, sphere: DualSphere, team: Team) -> Arms:
         layout, offsets = self._mesh._inner, self._eps * self._directions
         longest = float(np.linalg.norm(offsets, axis=1).max())
+        if isinstance(layout, Surface):
+            return SurfaceArms(layout, fixed, self._eps, len(offsets), team).build()
         # A node in no cell stays fixed.
         free = layout.in_a_cell & ~fixed
         if self._boundary == "strip":
@@ -157,7 +181,10 @@ class TwoScale(Scheme):
 
     @property
     def directions(self) -> Floats:
-        """The arms' directions, one a row, each of length 1 in the dual norm."""
+        """The arms' directions, one a row, each of length 1 in the dual norm.
+
+        On a surface they are in the plane, and each node turns them as it likes.
+        """
         return self._directions
 
     def __repr__(self) -> str:

@@ -6,7 +6,7 @@ from time import perf_counter
 from pyinf._arrays import as_count, as_positive
 from pyinf._threads import Team
 from pyinf.data import Data, TaggedData
-from pyinf.geometry.mesh import Mesh
+from pyinf.geometry.mesh import Mesh, refuse_surface
 from pyinf.schemes.directions import DualSphere
 from pyinf.schemes.fixed import Fixed
 from pyinf.schemes.norms import Norm
@@ -42,7 +42,7 @@ def solve_adaptive(
     Parameters
     ----------
     mesh : Mesh
-        A coarse start, in 1D, 2D or 3D. Its nodes keep their numbers, and its tags carry over.
+        A coarse start that is no surface. Its nodes keep their numbers, and its tags carry over.
     g, f, obstacle
         As for `Problem`. Functions are evaluated on each new mesh, and arrays are interpolated
         linearly.
@@ -80,6 +80,7 @@ def solve_adaptive(
     started = perf_counter()
     if not isinstance(mesh, Mesh):
         raise TypeError(f"mesh must be a Mesh, not {type(mesh).__name__}")
+    refuse_surface(mesh, "solve_adaptive")
     error = as_positive(error, "error")
     if as_count(max_nodes, "max_nodes") < len(mesh.points):
         raise ValueError(

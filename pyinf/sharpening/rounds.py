@@ -41,9 +41,13 @@ class Rounds:
         data: tuple[TaggedData, Data, Data | None],
         source: Source | None,
         start: Floats,
+        unreached: Indices | None = None,
     ) -> None:
         self.run, self.mesh, self._source = run, mesh, source
         layout = mesh._inner
+        if unreached is not None:
+            fixed = fixed.copy()
+            fixed[unreached] = True
         sight = Sight(layout, fixed[layout.node_order] | ~layout.in_a_cell)
         self.interpolant = Interpolant(sight, run.team)
         self.plan = plan = Plan(self.interpolant, run.sphere, run.team)
@@ -55,6 +59,7 @@ class Rounds:
             norm=run.sphere.norm,
         )
         self.equation = read_equation(self._skeleton, *data)
+        self._skeleton = replace(self._skeleton, unreached=unreached)
         self.variation = scaling.variation(self.equation, plan.span)
         self._centred, self._offset = scaling.centred(self.equation, self.variation)
         self._u = self._centred.complete(start[layout.node_order[plan.origins]] - self._offset)

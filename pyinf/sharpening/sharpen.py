@@ -6,6 +6,7 @@ import numpy as np
 
 from pyinf._arrays import Floats
 from pyinf._threads import Team
+from pyinf.geometry.mesh import refuse_surface
 from pyinf.schemes.directions import DualSphere
 from pyinf.schemes.skeleton import MeshSkeleton
 from pyinf.sharpening import tuning
@@ -25,7 +26,7 @@ def sharpen(solution: Solution, *, threads: int | None = None) -> Solution:
     Parameters
     ----------
     solution : Solution
-        From a `TwoScale` with cut arms.
+        From a `TwoScale` with cut arms, on a flat mesh.
     threads : int, optional
         As for `solve`. The answer is the same, bit for bit.
 
@@ -53,6 +54,7 @@ def sharpen(solution: Solution, *, threads: int | None = None) -> Solution:
             f"a solution on a {type(scheme).__name__} cannot be sharpened: an aimed arm ends "
             "between nodes, where only a mesh has values. Use TwoScale, on a mesh of the points"
         )
+    refuse_surface(skeleton.mesh, "sharpen")
     if skeleton.has_strip:
         raise ValueError(
             "a solution with boundary='strip' cannot be sharpened: the strip's width belongs to "
@@ -66,11 +68,11 @@ def sharpen(solution: Solution, *, threads: int | None = None) -> Solution:
         return values
 
     obstacle = None if equation.obstacle is None else nodal(equation.obstacle, -np.inf)
-    data, mesh = (nodal(0, equation.g), nodal(equation.f, 0), obstacle), skeleton.mesh
+    data, mesh = (nodal(equation.g[0], equation.g), nodal(equation.f, 0), obstacle), skeleton.mesh
     source = interpolated(mesh, nodal(equation.f, np.nan)) if rows and np.ptp(equation.f) else None
     with Team(threads) as team:
         run = Run(DualSphere(skeleton.norm, mesh.points.shape[1]), team, started)
-        rounds = Rounds(run, mesh, ~scheme.free, data, source, solution.u)
+        rounds = Rounds(run, mesh, ~scheme.free, data, source, solution.u, skeleton.unreached)
         _play_until_settled(rounds)
         rounds.frozen.polish()
         return rounds.packer("sharpen")()

@@ -39,9 +39,10 @@ def enclose(solution: Solution, *, threads: int | None = None) -> tuple[Floats, 
     """
     require_solution(solution)
     require_intact(solution)
-    equation, span = solution.problem._inner, solution.problem.scheme._inner.span
-    arms = equation.arms
-    start = equation.complete(solution.u[arms.order[: arms.rows]])
+    equation, skeleton = solution.problem._inner, solution.problem.scheme._inner
+    arms, span = equation.arms, skeleton.span
+    u = skeleton.hidden(solution.u.copy(), equation.g[0])
+    start = equation.complete(u[arms.order[: arms.rows]])
     variation = scaling.variation(equation, span) or NOISE * float(np.abs(start).max()) or 1.0
     tol = scaling.default_tolerance(variation, span)
     noise = noise_in(start) + NOISE * variation
@@ -59,7 +60,7 @@ def enclose(solution: Solution, *, threads: int | None = None) -> tuple[Floats, 
                     solution,
                 )
             bound[arms.order] = values
-    return bounds[0], bounds[1]
+    return skeleton.hidden(bounds[0]), skeleton.hidden(bounds[1])
 
 
 class _Side:

@@ -28,7 +28,7 @@ def package(
     if offset:
         worst = float(np.abs(Operator(equation, operator.team).residual(values)).max())
     return Solution(
-        u=in_order,
+        u=problem.scheme._inner.hidden(in_order),
         problem=problem,
         method=method,
         converged=converged,

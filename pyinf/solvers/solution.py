@@ -25,7 +25,7 @@ class Solution:
     Attributes
     ----------
     u : ndarray
-        One value a node, in the caller's numbering.
+        One value a node, in the caller's numbering. It is NaN only under `unreachable="nan"`.
     problem : Problem
     method : str
         The method asked for. `history` shows which ones ran.
@@ -94,8 +94,9 @@ def require_solution(solution: object) -> None:
 
 
 def require_intact(solution: Solution) -> None:
+    skeleton = solution.problem.scheme._inner
     if (
-        solution.u.shape != solution.problem._inner.arms.order.shape
-        or not np.isfinite(solution.u).all()
+        solution.u.shape != skeleton.arms.order.shape
+        or not np.isfinite(skeleton.hidden(solution.u.copy(), 0.0)).all()
     ):
         raise ValueError("solution.u has been changed, and is no longer one finite value a node")

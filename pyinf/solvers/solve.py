@@ -183,9 +183,9 @@ def _initial_values(problem: Problem, initial: Data | Solution | None) -> Floats
             initial = initial.u
         else:
             initial = _transfer(initial, points)
-    return nodal_values(
-        scheme._inner, initial, "initial", equation.arms.order[: equation.arms.rows]
-    )
+    free = equation.arms.order[: equation.arms.rows]
+    values = nodal_values(scheme._inner, initial, "initial", free)
+    return np.where(scheme._inner.is_reached(free), values, equation.g[0])
 
 
 def _transfer(solution: Solution, points: Floats) -> Floats:
@@ -202,5 +202,7 @@ def _transfer(solution: Solution, points: Floats) -> Floats:
     )
     outside = np.isnan(values)
     if outside.any():
-        values[outside] = solution.u[KDTree(source._inner.points).query(points[outside])[1]]
+        known = np.flatnonzero(~np.isnan(solution.u))
+        nearest = KDTree(source._inner.points[known]).query(points[outside])[1]
+        values[outside] = solution.u[known[nearest]]
     return values

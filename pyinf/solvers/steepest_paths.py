@@ -38,7 +38,7 @@ def fix_paths(equation: Equation, team: Team, monitor: Monitor) -> Floats:
     _copy(arms, values)
     members = np.delete(np.arange(arms.rows, dtype=np.int32), arms.copying_rows)
     if 0 < arms.even_rows < arms.rows or (arms.even_rows and arms.has_one_way_extras):
-        arms = _with_every_length(arms)
+        arms = replace(arms, even_rows=0, inverse_lengths=arms.every_inverse_length())
     paths = Paths(_with_twins(arms) if arms.has_one_way_extras else arms, values, members)
     Schedule(paths, values, len(members), monitor).run(team)
     _copy(arms, values)
@@ -73,11 +73,6 @@ def _copy(arms: Arms, values: Floats) -> None:
         values[rows] = (
             np.minimum.reduceat(copied, firsts) + np.maximum.reduceat(copied, firsts)
         ) / 2
-
-
-def _with_every_length(arms: Arms) -> Arms:
-    even = 1 / arms.reach[: arms.even_rows].repeat(np.diff(arms.start)[: arms.even_rows])
-    return replace(arms, even_rows=0, inverse_lengths=np.append(even, arms.inverse_lengths))
 
 
 def _with_twins(arms: Arms) -> Arms:

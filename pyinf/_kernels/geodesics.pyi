@@ -1,0 +1,20 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from pyinf._arrays import Floats, Indices, Labels
+from pyinf.geometry.surface import Surface
+
+class Tracer:
+    def __init__(
+        self,
+        layout: Surface,
+        hinges: NDArray[np.uint8],
+        eps: float,
+        directions: int,
+        most_steps: int,
+        sighted_start: Indices,
+        sighted: NDArray[np.void],
+    ) -> None: ...
+    def rows(
+        self, origins: Labels, wants_edges: NDArray[np.uint8]
+    ) -> tuple[Indices, Labels, Floats, Floats]: ...

@@ -1,0 +1,25 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from pyinf._arrays import Floats, Labels
+from pyinf._kernels.topology import Incidence
+
+HINGE_BYTES: int
+SIGHTING: np.dtype[np.void]
+
+def make_hinges(
+    points: Floats,
+    cells: Labels,
+    twins: Labels,
+    hinges_as_bytes: NDArray[np.uint8],
+    first: int,
+    stop: int,
+) -> None: ...
+def sightings(
+    points: Floats,
+    cells: Labels,
+    incidence: Incidence,
+    hinges_as_bytes: NDArray[np.uint8],
+    sources: Labels,
+    reach: float,
+) -> NDArray[np.void]: ...

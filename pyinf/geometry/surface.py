@@ -1,0 +1,104 @@
+"""Triangles in 3D, as scans and exports really are."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from pyinf._arrays import Floats, Indices, Labels, Mask, extent_of, rounding_of
+from pyinf._kernels.nearest import nearest_cells
+from pyinf._kernels.topology import box_tree
+from pyinf.geometry.layout import Layout
+from pyinf.geometry.refine import Edges
+
+# Along an edge below this share of the mean, a slope would be mostly rounding.
+_NO_LENGTH = 1e-6
+
+
+class Surface(Layout):
+    """The layout of a surface, whose cells are only those that add something.
+
+    Nodes that an edge of no length joins are one, and `leaders` has the one that stands for each.
+    Cells that then repeat a node or another cell are left out. Other cells of no area stay, since
+    they join their neighbours. `twins` has the same edge in the next cell, as 3 * cell + the corner
+    opposite; it is -1 on the boundary, and where more than two cells meet.
+    """
+
+    def __init__(self, points: Floats, cells: Indices) -> None:
+        self._arrange(points, cells)
+        self.rounding = rounding_of(points) + 1e-14 * extent_of(points)
+        self.leaders = _leaders(self.points, self.cells, self.rounding)
+        kept = _distinct(self.leaders[self.cells])
+        self.cells, self.cell_order = self.leaders[self.cells[kept]], self.cell_order[kept]
+        if not self.has_area.any():
+            raise ValueError("no triangle has any area, so cells make no surface")
+
+        edges = Edges(self.points, self.cells, self.incidence)
+        lengths = np.sqrt(edges.squares)
+        self.mean_edge, self.longest_edge = float(lengths.mean()), float(lengths.max())
+        sides = edges.sides[:, ::-1].ravel()  # by the corner opposite
+        places, uses = np.arange(len(sides)), np.bincount(sides)[sides]
+        twins = np.where(uses == 2, np.bincount(sides, places)[sides] - places, -1)
+        self.twins: Labels = twins.astype(np.int32).reshape(-1, 3)
+        self.neighbours = self.twins // 3
+        self.outer_corners = np.divmod(np.flatnonzero(uses == 1), 3)
+        self._boundary_cells = self.corners_from(*self.outer_corners)
+
+    @cached_property
+    def has_area(self) -> Mask:
+        a, b, c = (self.points.take(corner, axis=0) for corner in self.cells.T)
+        sizes = np.maximum(((b - a) ** 2).sum(axis=1), ((c - a) ** 2).sum(axis=1))
+        areas = np.linalg.norm(np.cross(b - a, c - a), axis=1)
+        return np.asarray(areas > 1e-10 * sizes + self.rounding * np.sqrt(sizes))
+
+    @cached_property
+    def on_boundary(self) -> Mask:
+        mask = np.zeros(len(self.points), dtype=bool)
+        mask[self.facets] = True
+        return mask[self.leaders]
+
+    @cached_property
+    def junctions(self) -> Labels:
+        """The nodes at which sheets meet that share no edge there."""
+        corners = np.arange(self.cells.size)
+        edges = Edges(self.points, self.cells, self.incidence)
+        # Each corner is joined to the ends, at its node, of its two edges.
+        ends = []
+        for turn in 1, 2:
+            edge = np.roll(edges.sides[:, ::-1], -turn, axis=1).ravel().astype(np.int64)
+            ends.append(2 * edge + (edges.ends[edge, 1] == self.cells.ravel()))
+        links = coo_array((np.ones(len(corners), dtype=bool), tuple(ends)), (2 * len(edges),) * 2)
+        count, fans = connected_components(links, directed=False)
+        nodes = np.empty(count, dtype=np.int64)
+        nodes[fans] = edges.ends.ravel()
+        return np.flatnonzero(np.bincount(nodes) > 1).astype(np.int32)
+
+    def locate(self, queries: Floats) -> tuple[Indices, Floats]:
+        has_area = self.has_area.view(np.uint8)
+        return nearest_cells(
+            self.points, self.cells, has_area, self._boxes, self.longest_edge, queries
+        )
+
+    @cached_property
+    def _boxes(self) -> Floats:
+        return box_tree(self.points, self.cells, self.rounding)
+
+
+def _leaders(points: Floats, cells: Labels, rounding: float) -> Labels:
+    tails, heads = cells.ravel(), np.roll(cells, 1, axis=1).ravel()
+    lengths = np.linalg.norm(points.take(tails, axis=0) - points.take(heads, axis=0), axis=1)
+    short = lengths <= _NO_LENGTH * lengths.mean() + rounding
+    links = coo_array((short[short], (tails[short], heads[short])), shape=(len(points),) * 2)
+    groups = connected_components(links, directed=False)[1]
+    leaders: Labels = np.unique(groups, return_index=True)[1].astype(np.int32)[groups]
+    return leaders
+
+
+def _distinct(cells: Labels) -> Indices:
+    """The first of each set of cells with the same three nodes."""
+    a, b, c = np.sort(cells, axis=1).T.astype(np.int64)
+    pairs = (a << 32) | b
+    order = np.lexsort((c, pairs))
+    is_first = (np.diff(pairs[order], prepend=-1) != 0) | (np.diff(c[order], prepend=-1) != 0)
+    return np.sort(order[is_first & ((a != b) & (b != c))[order]])

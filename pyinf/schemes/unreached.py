@@ -1,0 +1,63 @@
+"""Free nodes from which no data can be reached."""
+
+from dataclasses import replace
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from pyinf._arrays import Indices, Mask, inverse_permutation
+from pyinf.discrete.arms import Arms
+from pyinf.schemes.skeleton import Skeleton
+
+Unreachable = Literal["raise", "nan"]
+
+_Skeleton = TypeVar("_Skeleton", bound=Skeleton)
+
+
+def require_choice(unreachable: object) -> None:
+    if not isinstance(unreachable, str) or unreachable not in ("raise", "nan"):
+        raise ValueError(f"unreachable must be 'raise' or 'nan', not {unreachable!r}")
+
+
+def connected(skeleton: _Skeleton, unreachable: Unreachable, remedy: str) -> _Skeleton:
+    """Refuse such nodes, or set them aside: each then copies a fixed node, out of sight."""
+    arms, unreached = skeleton.arms, np.empty(0, dtype=np.int64)
+    while len(stranded := arms.stranded()):
+        if unreachable == "raise":
+            raise ValueError(
+                f"no fixed node can be reached from {len(stranded):,} of the free nodes, such as "
+                f"{skeleton.describe(stranded[0])}, so nothing determines their values; to "
+                f"connect them, {remedy}. Or pass unreachable='nan'"
+            )
+        is_aside = np.zeros(len(arms.order), dtype=bool)
+        is_aside[inverse_permutation(arms.order)[stranded]] = True
+        arms, unreached = _set_aside(arms, is_aside), np.union1d(unreached, stranded)
+    return replace(skeleton, arms=arms, unreached=unreached) if len(unreached) else skeleton
+
+
+def _set_aside(arms: Arms, is_aside: Mask) -> Arms:
+    """Arms to those nodes go too, as one-way edges may lead there."""
+    rows = np.arange(arms.rows).repeat(np.diff(arms.start))
+    weights = np.column_stack([1 - arms.weights.sum(axis=1), arms.weights])
+    kept = ~is_aside[rows] & ~(is_aside[arms.nodes] & (weights > 1e-12)).any(axis=1)
+    counts: Indices = np.bincount(rows[kept], minlength=arms.rows)
+    aside = np.flatnonzero(is_aside)
+    places = (np.cumsum(counts) - counts)[aside]
+    counts[aside] = 1
+    start = np.append(0, np.cumsum(counts))
+
+    reach = np.where(is_aside[: arms.rows] & (arms.reach == 0), 1.0, arms.reach)
+    inverses = np.insert(arms.every_inverse_length()[kept], places, 1 / reach[aside])
+    inverses = inverses[start[arms.even_rows] :]
+    if counts.all():
+        firsts = start[arms.even_rows : -1] - start[arms.even_rows]
+        reach[arms.even_rows :] = 1 / np.minimum.reduceat(inverses, firsts)
+    return replace(
+        arms,
+        start=start,
+        nodes=np.insert(arms.nodes[kept], places, arms.rows, axis=0),
+        weights=np.insert(arms.weights[kept], places, 0, axis=0),
+        reach=reach,
+        inverse_lengths=inverses,
+        copying_rows=np.union1d(arms.copying_rows, aside),
+    )
