@@ -8,7 +8,6 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.datasets import load_digits
-from sklearn.neighbors import kneighbors_graph
 from sklearn.semi_supervised import LabelSpreading
 
 import pyinf
@@ -18,7 +17,6 @@ NEIGHBOURS, DRAWS = 10, 5
 
 def main(per_digit: int = 2) -> None:
     images, truth = load_digits(return_X_y=True)
-    distances = kneighbors_graph(images, NEIGHBOURS, mode="distance")
     rng = np.random.default_rng(0)
     scores: dict[str, list[float]] = {"pyinf": [], "LabelSpreading": []}
     for _ in range(DRAWS):
@@ -26,11 +24,7 @@ def main(per_digit: int = 2) -> None:
         for digit in range(10):
             labels[rng.choice(np.flatnonzero(truth == digit), per_digit, replace=False)] = digit
 
-        # Extend each digit's indicator from the labels, and take the greatest.
-        graph = pyinf.Graph(distances, fixed=labels != -1, directed=False)
-        votes = [pyinf.solve(pyinf.Problem(graph, labels == digit)).u for digit in range(10)]
-        ours = np.argmax(votes, axis=0)
-
+        ours = pyinf.classify(images, labels, neighbours=NEIGHBOURS).labels
         peer = LabelSpreading(kernel="knn", n_neighbors=NEIGHBOURS, alpha=0.9, max_iter=1000)
         for name, guess in zip(scores, (ours, peer.fit(images, labels).transduction_), strict=True):
             scores[name].append(np.mean((guess == truth)[labels == -1]))

@@ -17,6 +17,7 @@ from pyinf.geometry.mesh import Mesh
 from pyinf.geometry.sphere import sphere_mesh
 from pyinf.io.read import read_mesh
 from pyinf.io.write import write_solution
+from pyinf.learning.classify import Classification, classify
 from pyinf.problem import Problem
 from pyinf.raster.fill import fill
 from pyinf.schemes.graph import Graph
@@ -32,6 +33,7 @@ from pyinf.solvers.solve import solve
 __version__ = "0.1.0"
 
 __all__ = [
+    "Classification",
     "ConvergenceError",
     "ConvergenceStudy",
     "EllipticNorm",
@@ -44,6 +46,7 @@ __all__ = [
     "Solution",
     "SolverComparison",
     "TwoScale",
+    "classify",
     "compare_solvers",
     "convergence_study",
     "disk_mesh",

@@ -20,7 +20,7 @@ from pyinf.data import Data, TaggedData, nodal_values
 from pyinf.geometry.generators import disk_mesh, polygon_mesh, rectangle_mesh
 from pyinf.geometry.mesh import Mesh
 from pyinf.geometry.sphere import sphere_mesh
-from pyinf.problem import Problem
+from pyinf.problem import Problem, as_exponent
 from pyinf.schemes.fixed import Fixed
 from pyinf.schemes.norms import EllipticNorm, Norm
 from pyinf.schemes.two_scale import TwoScale
@@ -34,7 +34,9 @@ __all__ = [
     "cases",
     "cone",
     "finsler_cone",
+    "fundamental",
     "obstacle",
+    "paraboloid",
     "quadratic",
     "quarter_annulus",
     "radial",
@@ -63,6 +65,8 @@ class Case:
     fixed : str, list of str or callable, optional
         As for `TwoScale`.
     name : str
+    p : float
+        As for `Problem`.
     """
 
     domain: Callable[..., Mesh]
@@ -73,11 +77,12 @@ class Case:
     norm: Norm | None = None
     fixed: Fixed | None = None
     name: str = "case"
+    p: float = math.inf
 
     def problem(self, h: float, **options: Any) -> Problem:
         """The problem on a mesh of size `h`. The options go to `TwoScale`."""
         scheme = TwoScale(self.domain(h=h), norm=self.norm, **{"fixed": self.fixed, **options})
-        return Problem(scheme, self.g, self.f, self.obstacle)
+        return Problem(scheme, self.g, self.f, self.obstacle, p=self.p)
 
     def error(self, solution: Solution) -> float:
         """The largest error at a node."""
@@ -171,11 +176,28 @@ def sphere_cap() -> Case:
     return replace(_on_sphere("sphere_cap", _cap, _in_the_south), f=1.0)
 
 
-def cases(*, surfaces: bool = False) -> list[Case]:
-    """The cases in the plane, with their default arguments; and those on surfaces if asked."""
+def fundamental(*, p: float = 3.0) -> Case:
+    """u = r^((p - 2) / (p - 1)) about (1.3, 0.2), on (-1, 1)^2, with f = 0; log r at p = 2."""
+    exact = partial(_fundamental, as_exponent(p))
+    return Case(name="fundamental", domain=_SQUARE, g=exact, exact=exact, p=p)
+
+
+def paraboloid(*, p: float = 3.0) -> Case:
+    """u = (1 - r^2) / 2 on (-1, 1)^2, which solves the equation with f = 1 for every p."""
+    return replace(radial(), name="paraboloid", domain=_SQUARE, p=as_exponent(p))
+
+
+def cases(*, surfaces: bool = False, finite_p: bool = False) -> list[Case]:
+    """The cases in the plane for an infinite p, with default arguments; and others if asked."""
     makers = aronsson, aronsson_projected, quadratic, cone, angle, radial, obstacle, finsler_cone
     found = [make() for make in (*makers, quarter_annulus, square_potential)]
+    found += [fundamental(), paraboloid()] * finite_p
     return found + [sphere_latitude(), sphere_longitude(), sphere_cap()] * surfaces
+
+
+def _fundamental(p: float, x: Floats, y: Floats) -> Floats:
+    r = np.hypot(x - 1.3, y - 0.2)
+    return np.log(r) if p == 2 else r ** (1 - 1 / (p - 1))
 
 
 def _on_sphere(name: str, exact: Data, fixed: Fixed) -> Case:

@@ -3,6 +3,9 @@
 The layout of the arms is that of pyinf.discrete.arms.Arms. Slopes are kept multiplied by the
 node's reach l, so they have the units of u. Their mean, the *pull* -R l^2 / 2, is the step
 that the paper's fixed-point iteration takes.
+
+For a finite p, the equation is -Δ∞u = (f + Δu / p) / share, where share = (p - 2) / p. So the
+Laplacian only adds to each row's source, and the pull is multiplied by the share at the end.
 """
 
 cimport cython
@@ -41,6 +44,8 @@ cdef struct Row:
     double reach, value
     double source  # f l^2 / 2
     double bias    # the residual sought, as a pull
+    double extra   # the Laplacian's part of the source, which is never flattened
+    double drag    # the rate at which that falls as the node rises
     int flat       # the side, 1 for up or -1 for down, whose slopes are flattened; or 0
 
 
@@ -53,12 +58,17 @@ cdef class Sweeper:
     cdef const double[::1] weights, inverse_lengths, reach, source, bias, obstacle
     cdef const double[::1] constants, shares
     cdef Py_ssize_t width, even_rows, even_arms, block_rows
-    cdef bint has_obstacle, is_sharp, has_shares
+    cdef bint has_obstacle, is_sharp, has_shares, has_noise
+    cdef const int64_t[::1] noise_start
+    cdef const int32_t[::1] noise_nodes
+    cdef const double[::1] noise_weights, noise_diagonal, noise_constants
+    cdef double share, inverse_p
+    cdef readonly double[::1] diffusivities  # the multiple of each row's Δu in its pull
     cdef double[:, ::1] summaries
     cdef int32_t[::1] choices
     cdef readonly Entry[::1] jacobian
 
-    def __init__(self, arms, source, bias, obstacle, summaries):
+    def __init__(self, arms, source, bias, obstacle, noise, summaries):
         self.start = arms.start
         self.nodes = arms.nodes.reshape(-1)
         self.weights = arms.weights.reshape(-1)
@@ -77,6 +87,15 @@ cdef class Sweeper:
         self.has_obstacle = obstacle is not None
         self.obstacle = obstacle if self.has_obstacle else source
         self.summaries = summaries
+        self.has_noise, self.share = noise is not None, 1
+        self.diffusivities = np.empty(arms.rows * self.has_noise)
+        if self.has_noise:
+            self.share, self.inverse_p = noise.share_of_arms, 1 / noise.p
+            self.noise_start, self.noise_nodes = noise.laplacian.start, noise.laplacian.nodes
+            self.noise_weights = noise.laplacian.weights
+            self.noise_diagonal = noise.laplacian.diagonal
+            is_plain = noise.constants is None
+            self.noise_constants = np.zeros(arms.rows) if is_plain else noise.constants
         # Pages that are never written cost nothing.
         self.choices = np.empty(arms.rows, dtype=np.int32)
         self.jacobian = np.empty(2 * self.width * arms.rows, dtype="i4, f4")
@@ -114,7 +133,34 @@ cdef inline double plain_stiffness(Sweeper s, Row* row, Py_ssize_t arm) noexcept
 
 
 cdef inline double source_of(Sweeper s, Row* row, Py_ssize_t arm) noexcept nogil:
+    """Without the extra."""
     return row.source * s.shares[arm] if s.has_shares else row.source
+
+
+cdef inline void add_noise(
+    Sweeper s, const double[::1] u, Py_ssize_t i, Row* row, double half_square
+) noexcept nogil:
+    cdef double laplacian = s.noise_constants[i], scale = half_square * s.inverse_p / s.share
+    cdef Py_ssize_t k
+    for k in range(s.noise_start[i], s.noise_start[i + 1]):
+        laplacian += s.noise_weights[k] * (u[s.noise_nodes[k]] - row.value)
+    row.bias, row.drag = row.bias / s.share, scale * s.noise_diagonal[i]
+    # At a top, -Δ∞u is near f whatever p is, so f alone is flattened.
+    raise_source(s, row, scale * laplacian + row.source * (1 / s.share - 1))
+
+
+cdef inline void raise_source(Sweeper s, Row* row, double amount) noexcept nogil:
+    if s.is_sharp:
+        row.extra += amount
+    else:
+        row.source += amount
+
+
+cdef inline double spans(Sweeper s, Row* row, Pair pair) noexcept nogil:
+    """The two arms' lengths over the reach: the rate at which their slopes rise with the source."""
+    return (1 if pair.high == RESTING else 1 / plain_stiffness(s, row, pair.high)) + (
+        1 if pair.low == RESTING else 1 / plain_stiffness(s, row, pair.low)
+    )
 
 
 cdef inline double plain_slope(double source, double rise, double ratio) noexcept nogil:
@@ -129,9 +175,12 @@ cdef inline Slope slope(
         return Slope(resting_slope(row, side), 0)
     cdef double rise = tip(tag, s, u, arm) - value, ratio = plain_stiffness(s, row, arm)
     cdef double source = source_of(s, row, arm)
+    cdef Slope flat
     if row.flat == side and source * side > 0:
-        return flattened(ratio, rise, s.constants[arm], source)
-    return Slope(plain_slope(source, rise + s.constants[arm] if s.is_sharp else rise, ratio), ratio)
+        flat = flattened(ratio, rise, s.constants[arm], source)
+        return Slope(flat.value + row.extra / ratio, flat.rate)
+    rise = rise + s.constants[arm] if s.is_sharp else rise
+    return Slope(plain_slope(source + row.extra, rise, ratio), ratio)
 
 
 cdef inline double stiffness(
@@ -145,14 +194,15 @@ cdef inline double stiffness(
 cdef inline double joint_stiffness(
     Width* tag, Sweeper s, const double[::1] u, Row* row, Pair pair, double value
 ) noexcept nogil:
-    return (
+    cdef double rate = (
         stiffness(tag, s, u, row, pair.high, value, 1)
         + stiffness(tag, s, u, row, pair.low, value, -1)
     )
+    return rate + row.drag * spans(s, row, pair) if s.has_noise else rate
 
 
 cdef inline double resting_slope(Row* row, int side) noexcept nogil:
-    return 0 if row.flat == side else row.source
+    return row.extra if row.flat == side else row.source + row.extra
 
 
 cdef inline Pair even_extremes(Width* tag, Sweeper s, const double[::1] u, Row* row) noexcept nogil:
@@ -178,7 +228,7 @@ cdef inline Pair steepest_sharp(
     cdef double top = -INFINITY, bottom = INFINITY, a
     for arm in range(row.first, row.stop):
         a = tip(tag, s, u, arm) - value + s.constants[arm]
-        a = plain_slope(source_of(s, row, arm), a, row.reach * s.inverse_lengths[arm])
+        a = plain_slope(source_of(s, row, arm) + row.extra, a, row.reach * s.inverse_lengths[arm])
         high, low = arm if a > top else high, arm if a < bottom else low
         top, bottom = max(a, top), min(a, bottom)
     # Flattening only makes a slope less steep, so it matters only if the leading arm has it.
@@ -272,6 +322,8 @@ cdef double solve_uneven(
             trial = (below + above) / 2
             if not below < trial < above:
                 break
+        if s.has_noise:
+            raise_source(s, row, row.drag * (value - trial))
         value, previous = trial, pair
         pair = with_resting(
             steepest(tag, s, u, row, value), row, row.value - value if lagged else 0
@@ -322,7 +374,7 @@ cdef inline double linearise(
         pair.high = (row.first + row.stop) // 2
     if not held:
         s.choices[i] = RESTING if pair.high == RESTING else pair.high - row.first
-        if s.has_obstacle and s.obstacle[i] - row.value > pull_of(pair, row):
+        if s.has_obstacle and s.obstacle[i] - row.value > s.share * pull_of(pair, row):
             s.choices[i] = CONTACT
     elif s.choices[i] != CONTACT:
         pair.high = RESTING if s.choices[i] == RESTING else row.first + s.choices[i]
@@ -335,10 +387,13 @@ cdef inline double linearise(
         rising = secant(s, row, pair.high, rising, pair.bottom)
     elif row.flat < 0 and pair.low != RESTING:
         falling = secant(s, row, pair.low, falling, pair.top)
-    record_arm(tag, s, row, pair.low, falling, slot)
-    record_arm(tag, s, row, pair.high, rising, slot + width)
+    record_arm(tag, s, row, pair.low, s.share * falling, slot)
+    record_arm(tag, s, row, pair.high, s.share * rising, slot + width)
+    if s.has_noise:
+        s.diffusivities[i] = row.reach * row.reach / 4 * s.inverse_p * spans(s, row, pair)
+        s.diffusivities[i] *= s.choices[i] != CONTACT
     if s.choices[i] != CONTACT:
-        return pull_of(pair, row)
+        return s.share * pull_of(pair, row)
     # To the Jacobian, the obstacle is one more fixed node.
     s.jacobian[slot] = Entry(s.reach.shape[0], 1)
     return s.obstacle[i] - row.value
@@ -361,23 +416,25 @@ cdef void run_block(
         half_square = s.reach[i] * s.reach[i] / 2
         row = Row(
             s.start[i], s.start[i + 1], i < s.even_rows, s.reach[i], u[i],
-            s.source[i] * half_square, s.bias[i] * half_square, 0,
+            s.source[i] * half_square, s.bias[i] * half_square, 0, 0, 0,
         )
+        if s.has_noise:
+            add_noise(s, u, i, &row, half_square)
         if s.is_sharp:
             row.flat = (row.source > 0) - (row.source < 0)
-        if row.even and kind < LINEARISE:
+        if row.even and kind < LINEARISE and not s.has_noise:
             real = even_extremes(tag, s, u, &row)
         else:
             real = steepest(tag, s, u, &row, row.value)
         pair = with_resting(real, &row, 0)
-        pull = pull_of(pair, &row)
+        pull = s.share * pull_of(pair, &row)
 
         if kind == RESIDUAL:
             out[i] = -pull / half_square
         elif kind >= LINEARISE:
             out[i] = linearise(tag, s, u, i, &row, pair, kind == LINEARISE_HELD)
         else:
-            if not row.even:
+            if s.has_noise or not row.even:
                 value = solve_uneven(tag, s, u, &row, pair, kind == JACOBI)
             elif kind == JACOBI:
                 value = row.value + pull
@@ -395,7 +452,7 @@ cdef void run_block(
             gap = (s.obstacle[i] - row.value) * max(half_square, 1.0)
             pull = max(pull, gap)
         size = fabs(pull)
-        rate = max(joint_stiffness(tag, s, u, &row, pair, row.value) / 2, 1.0)
+        rate = max(s.share * joint_stiffness(tag, s, u, &row, pair, row.value) / 2, 1.0)
         total += size / rate
         worst = max(size / half_square, worst)
         unexplained = max(size / half_square if size > noise * rate else 0.0, unexplained)

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import networkx
 import numpy as np
 import pytest
@@ -81,11 +83,39 @@ def test_a_dense_matrix_marks_its_gaps_as_csgraph_allows():
         assert_allclose(extend_ends(lengths), ALONG_PATH)
 
 
-def test_a_networkx_graph_gets_a_remedy_that_works():
-    graph = networkx.from_numpy_array(PATH, edge_attr="length")
-    with pytest.raises(ValueError, match=r"to_scipy_sparse_array\(G, weight='length'\)"):
-        pyinf.Graph(graph, ENDS)
-    assert_allclose(extend_ends(networkx.to_scipy_sparse_array(graph, weight="length")), ALONG_PATH)
+def test_a_networkx_graph_is_taken_as_it_is():
+    assert_allclose(extend_ends(networkx.from_numpy_array(PATH, edge_attr="length")), ALONG_PATH)
+
+
+@pytest.mark.parametrize("kind", [networkx.MultiGraph, networkx.MultiDiGraph])
+def test_of_parallel_roads_the_shortest_counts(kind):
+    roads = [("a", "b", 100), ("a", "b", 300), ("b", "c", 100)]
+    graph = kind()
+    graph.add_weighted_edges_from(roads + [(b, a, metres) for a, b, metres in roads], "metres")
+    scheme = pyinf.Graph(graph, ["a", "c"], weight="metres")
+    assert_allclose(pyinf.solve(pyinf.Problem(scheme, [0, np.nan, 1])).u, [0, 0.5, 1])
+    with pytest.raises(ValueError, match="weight="):
+        pyinf.Graph(graph, ["a", "c"])
+
+
+@pytest.mark.parametrize("angle", [0, 0.4])
+def test_a_plane_is_read_between_survey_lines(angle):
+    turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    points = np.stack(np.meshgrid(np.arange(0, 401, 100), np.arange(601)), axis=-1).reshape(-1, 2)
+    scheme = pyinf.Meshless(points @ turn, np.ones(len(points), dtype=bool))
+    queries = np.random.default_rng(0).uniform((0, 100), (400, 500), (300, 2))
+    values = pyinf.solve(pyinf.Problem(scheme, points[:, 0] / 100))(queries @ turn)
+    assert_allclose(values, queries[:, 0] / 100, atol=0.02)
+
+
+def test_queries_in_many_dimensions_take_little_memory():
+    points = np.random.default_rng(0).normal(size=(600, 384))
+    solution = pyinf.solve(pyinf.Problem(pyinf.Meshless(points[:300], range(30)), points[:300, 0]))
+    tracemalloc.start()
+    values, peak = solution(points[300:]), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert np.isfinite(values).all()
+    assert peak < 100e6
 
 
 def test_edges_stored_once():

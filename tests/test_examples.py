@@ -12,6 +12,7 @@ SMALL = {
     "quickstart": (0.05, r"largest error .*: (1\.\d+e-02|\S+e-03)"),
     "obstacle": (0.05, "rest on the obstacle"),
     "finsler": (0.05, ": converged"),
+    "finite_p": (0.06, r"p = inf: u\(0.7, 0.2\) = 0\.5"),
     "point_cloud": (2000, ": converged"),
     "three_d": (0.2, r"largest error: \S+e-02"),
     "surface": (96, r"(?s): converged.*\d+ nodes are out of reach"),

@@ -3,6 +3,7 @@ from typing import Any
 
 from pyinf._arrays import Floats, Indices
 from pyinf.discrete.arms import Arms
+from pyinf.discrete.noise import Noise
 
 class Pass(IntEnum):
     RESIDUAL = 0
@@ -13,8 +14,15 @@ class Pass(IntEnum):
     LINEARISE_HELD = 5
 
 class Sweeper:
+    diffusivities: memoryview
     def __init__(
-        self, arms: Arms, source: Floats, bias: Floats, obstacle: Floats | None, summaries: Floats
+        self,
+        arms: Arms,
+        source: Floats,
+        bias: Floats,
+        obstacle: Floats | None,
+        noise: Noise | None,
+        summaries: Floats,
     ) -> None: ...
     @property
     def jacobian(self) -> Any: ...

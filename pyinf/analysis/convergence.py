@@ -212,7 +212,7 @@ def _solve_level(
         fixed=case.fixed,
         threads=threads,
     )
-    solution = solve(Problem(scheme, case.g, case.f, case.obstacle), **options)
+    solution = solve(Problem(scheme, case.g, case.f, case.obstacle, p=case.p), **options)
     if sharpened:
         solution = sharpen_solution(solution, threads=threads)
     record = {

@@ -68,11 +68,19 @@ class Arms:
 
     @cached_property
     def waves(self) -> list[Indices]:
-        """Groups of blocks that do not read one another, and so can be swept in place at once."""
+        return self.waves_with(None)
+
+    def waves_with(self, others: tuple[Indices, Labels] | None) -> list[Indices]:
+        """Groups of blocks that do not read one another, and so can be swept in place at once.
+
+        `others` are sparse rows of more nodes that each row reads.
+        """
         if self.rows == 0:
             return []
         shift = self.block_rows.bit_length() - 1
         touches = blocks_read(self.start, self.nodes.ravel(), self.nodes.shape[1], shift)
+        if others is not None:
+            touches |= blocks_read(*others, 1, shift)
         touches |= touches.T
         colours = np.zeros(len(touches), dtype=np.int64)
         for block, row in enumerate(touches):

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pyinf._arrays import Floats
+from pyinf._arrays import Floats, Indices
 from pyinf.discrete.arms import Arms
+from pyinf.discrete.noise import Noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,24 @@ class Equation:
     f: Floats
     obstacle: Floats | None
     bias: Floats
+    noise: Noise | None = None
+
+    @property
+    def is_monotone(self) -> bool:
+        return self.noise is None or not len(self.noise.laplacian.negative_rows)
+
+    @cached_property
+    def waves(self) -> list[Indices]:
+        if self.noise is None or self.noise.laplacian.start is self.arms.start:
+            return self.arms.waves
+        return self.arms.waves_with((self.noise.laplacian.start, self.noise.laplacian.nodes))
+
+    def rates(self) -> Floats:
+        """How much each row's pull can magnify an error in u."""
+        if self.noise is None:
+            return self.arms.rates()
+        diffusivities = self.arms.reach**2 / (2 * self.noise.p)
+        return self.arms.rates() + diffusivities * self.noise.laplacian.diagonal
 
     def complete(self, free_values: Floats | float) -> Floats:
         """A value for every node: these, lifted onto the obstacle, and then g."""
@@ -51,6 +70,8 @@ class Equation:
     @cached_property
     def bounds(self) -> tuple[float, float]:
         """The range that the maximum principle gives the solution."""
+        if not self.is_monotone:
+            return -math.inf, math.inf
         lifts = max(self.f.max(initial=0), self.bias.max(initial=0)) > 0
         sinks = min(self.f.min(initial=0), self.bias.min(initial=0)) < 0
         return -math.inf if sinks else float(self.g.min()), math.inf if lifts else self.top

@@ -32,12 +32,15 @@ class Operator:
         self.equation, self.team = equation, team
         self.arms = arms = equation.arms
         self._summaries = np.zeros((len(arms.blocks), 3))
-        self._sweeper = Sweeper(arms, equation.f, equation.bias, equation.obstacle, self._summaries)
+        self._sweeper = Sweeper(
+            arms, equation.f, equation.bias, equation.obstacle, equation.noise, self._summaries
+        )
         self._every_block = self._tasks(arms.blocks)
         self._backward = False
         # What `linearise` records.
         self.pull = np.empty(arms.rows)
         self.jacobian = self._sweeper.jacobian.base
+        self.diffusivities = np.asarray(self._sweeper.diffusivities)
 
     def scan(self, u: Floats) -> tuple[Floats, Misfit]:
         """R(u) - bias at the free nodes, whatever the obstacle; and the equation's misfit."""
@@ -61,7 +64,7 @@ class Operator:
     def sweep(self, u: Floats) -> Misfit:
         """One Gauss-Seidel sweep, against the last one's direction. Measures what it meets."""
         backward, self._backward = self._backward, not self._backward
-        waves = [self._tasks(wave) for wave in self.arms.waves[:: -1 if backward else 1]]
+        waves = [self._tasks(wave) for wave in self.equation.waves[:: -1 if backward else 1]]
         return self._run(Pass.BACKWARD if backward else Pass.FORWARD, u, u, waves)
 
     def linearise(self, u: Floats, *, hold: bool = False) -> Misfit:

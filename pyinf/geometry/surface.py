@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from pyinf._arrays import Floats, Indices, Labels, Mask, extent_of, rounding_of
 from pyinf._kernels.nearest import nearest_cells
@@ -83,6 +84,23 @@ class Surface(Layout):
     @cached_property
     def _boxes(self) -> Floats:
         return box_tree(self.points, self.cells, self.rounding)
+
+
+def stand_ins(surface: Surface, fixed: Mask) -> Labels:
+    """The node whose value each one has.
+
+    Of nodes at one place, that is a fixed one if there is any. For an unused node that is not
+    fixed, it is the nearest node of the surface.
+    """
+    standing = np.arange(len(fixed), dtype=np.int32)
+    chosen = np.flatnonzero(fixed)[::-1]
+    standing[surface.leaders[chosen]] = chosen
+    standing = standing[surface.leaders]
+    if len(unused := np.flatnonzero(~surface.in_a_cell[surface.leaders] & ~fixed[standing])):
+        used = np.flatnonzero(surface.in_a_cell)
+        nearest = KDTree(surface.points[used]).query(surface.points[unused])[1]
+        standing[unused] = standing[used[nearest]]
+    return standing
 
 
 def _leaders(points: Floats, cells: Labels, rounding: float) -> Labels:

@@ -1,5 +1,6 @@
 """The infinity Laplacian on a graph."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pyinf._kernels.graphs import breadth_first
 from pyinf._warn import warn
 from pyinf.discrete.arms import require_room_for_arms
 from pyinf.schemes.edges import Edges, arms_along
+from pyinf.schemes.networks import is_network, lengths_of, places_of
 from pyinf.schemes.scheme import Scheme, as_fixed_mask
 from pyinf.schemes.skeleton import Skeleton
 from pyinf.schemes.unreached import Unreachable, connected, require_choice
@@ -21,12 +23,16 @@ class Graph(Scheme):
 
     Parameters
     ----------
-    lengths : sparse matrix or array_like, shape (nodes, nodes)
+    lengths : sparse matrix or array_like of shape (nodes, nodes), or a NetworkX graph
         Entry (i, j) is the length of the edge from i to j, as `scipy.sparse.csgraph` reads it:
         a stored zero is an edge of no length, and an infinity, or a zero, NaN or masked entry of a
-        dense matrix, is no edge. Self loops are ignored.
+        dense matrix, is no edge. Self loops are ignored. A NetworkX graph's nodes are in its own
+        order, and of its parallel edges the shortest counts.
     fixed : array_like
-        The nodes where u = g, as a boolean mask or as indices.
+        The nodes where u = g, as a boolean mask or as indices. A NetworkX graph's nodes may
+        also be named, if their names could not be indices.
+    weight : str or None
+        The attribute of a NetworkX graph's edges that is their length. With None, each has 1.
     directed : bool, optional
         If False, an edge runs both ways, with the lesser of its lengths. If True, row i alone
         gives the arms of node i. The default is True, with a warning if the choice matters.
@@ -44,10 +50,14 @@ class Graph(Scheme):
         lengths: Any,
         fixed: ArrayLike,
         *,
+        weight: Hashable | None = "length",
         directed: bool | None = None,
         unreachable: Unreachable = "raise",
     ) -> None:
         require_choice(unreachable)
+        if is_network(lengths):
+            directed = True if directed is None else directed
+            lengths, fixed = lengths_of(lengths, weight), places_of(lengths, fixed)
         matrix = _as_rows(lengths)
         count = matrix.shape[0]
         is_fixed = as_fixed_mask(fixed, count)
@@ -71,11 +81,6 @@ class Graph(Scheme):
 
 
 def _as_rows(lengths: Any) -> Any:
-    if type(lengths).__module__.startswith("networkx") or hasattr(lengths, "adjacency"):
-        raise ValueError(
-            "lengths is a NetworkX graph; pass networkx.to_scipy_sparse_array(G, weight='length'), "
-            "naming the edges' attribute that is their length. Nodes are then in the order of G"
-        )
     is_sparse = sparse.issparse(lengths)
     given: Any = lengths if is_sparse else as_floats(lengths, "lengths")
     if given.ndim != 2 or given.shape[0] != given.shape[1]:
@@ -129,9 +134,10 @@ def _both_ways(edges: Edges) -> Edges:
     tails, heads = np.concatenate([tails, heads]), np.concatenate([heads, tails])
     lengths = np.tile(np.broadcast_to(edges.lengths, edges.targets.shape), 2)
     keys = tails.astype(np.int64) * count + heads
-    order = np.lexsort((lengths, keys))
-    least = order[np.diff(keys[order], prepend=-1) != 0]
-    return Edges.from_pairs(count, tails[least], heads[least], lengths[least])
+    order = np.argsort(keys)
+    firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    kept, least = order[firsts], np.minimum.reduceat(lengths[order], firsts)
+    return Edges.from_pairs(count, tails[kept], heads[kept], least)
 
 
 def _is_symmetric(matrix: Any) -> bool:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,15 +22,16 @@ from pyinf._arrays import (
     frozen,
     rounding_of,
 )
-from pyinf._threads import Team, slices
-from pyinf.discrete.arms import Arms
 from pyinf.discrete.equation import Equation
-from pyinf.discrete.operator import Operator
+from pyinf.discrete.noise import Laplacian
+from pyinf.schemes.cloud_reader import CloudReader
 from pyinf.schemes.edges import Edges, arms_along, mostly_even_arms
 from pyinf.schemes.neighbourhoods import (
-    edge_lengths,
+    SAME_POINT,
+    TIE,
+    arm_lengths,
+    distances_between,
     longer_arms,
-    nearest,
     pairs_within,
     separate_surveys,
     typical_neighbourhood,
@@ -39,12 +40,7 @@ from pyinf.schemes.scheme import Scheme, as_fixed_mask
 from pyinf.schemes.skeleton import Skeleton
 from pyinf.schemes.unreached import Unreachable, connected, require_choice
 
-# Distances that differ by less than this fraction of eps are equal.
-_TIE = 1e-9
-# Points closer than this fraction of eps are one: the slope between them would be mostly rounding.
-_SAME_POINT = 1e-6
 _SINGLE_ROUNDOFF = float(np.finfo(np.float32).eps)
-_QUERIES_AT_ONCE = 2**15
 
 
 class Meshless(Scheme):
@@ -58,8 +54,9 @@ class Meshless(Scheme):
         The points where u = g, as a boolean mask or as indices.
     eps : float, optional
         Points at exactly this distance count. The default gives a typical point 3 n^(1/3)
-        neighbours out of n. With it, a free point that has few neighbours or reaches no fixed one
-        gets longer arms, and a separate cluster of another density gets an eps of its own.
+        neighbours out of n, or 2 d if that is more. With it, a free point that has few neighbours
+        or reaches no fixed one gets longer arms, and a separate cluster of another density gets
+        an eps of its own.
     weighted : bool
         If True, an arm has its true length. If False it has length `eps`, as in the paper.
     unreachable : {"raise", "nan"}
@@ -92,7 +89,7 @@ class Meshless(Scheme):
             radii[members] = radius
 
         def with_ties(radius: float) -> float:
-            slack = _TIE * radius + rounding
+            slack = TIE * radius + rounding
             if getattr(points, "dtype", None) == np.float32:
                 slack += min(rounding * _SINGLE_ROUNDOFF / ROUNDOFF, 1e-3 * radius)
             return radius + slack
@@ -117,9 +114,9 @@ class Meshless(Scheme):
         is_plain = pattern.nnz == plain_count
         edges = Edges(pattern.indptr.astype(np.int64), pattern.indices.astype(np.int32), self._eps)
         if weighted or surveys or not is_plain:
-            distances = edge_lengths(cloud, edges)
+            distances = distances_between(cloud, edges.tails(), cloud, edges.targets)
             own = radii[edges.tails()] if surveys else self._eps
-            edges = edges._replace(lengths=_arm_lengths(distances, own, rounding, weighted))
+            edges = edges._replace(lengths=arm_lengths(distances, own, rounding, weighted))
         # The tree's leaves are in the order of a space-filling curve, in any dimension.
         order = tree.indices.astype(np.int32)
         if weighted or (is_plain and not surveys):
@@ -156,55 +153,40 @@ class _Cloud(Skeleton):
     weighted: bool
 
     @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(self.points)
+    def laplacian(self) -> Laplacian:
+        arms, points = self.arms, self.points[self.arms.order]
+        tails, heads = np.arange(arms.rows).repeat(np.diff(arms.start)), arms.nodes[:, 0]
+        # A row that copies another lies on it, and any length will do.
+        squares = np.bincount(
+            tails, distances_between(points, tails, points, heads) ** 2, arms.rows
+        )
+        squares = np.where(squares > (SAME_POINT * arms.reach) ** 2, squares, arms.reach**2)
+        squares[arms.copying_rows] = arms.reach[arms.copying_rows] ** 2
+        return Laplacian(arms.start, heads, (2 * points.shape[1] / squares)[tails])
+
+    def lone_node(self, p: float) -> int | None:
+        if p > self.points.shape[1]:
+            return None
+        fixed = self.arms.order[self.arms.rows :]
+        gaps = np.asarray(KDTree(self.points[fixed]).query(self.points[fixed], [2])[0])[:, 0]
+        lone = fixed[gaps > 2 * self.radii[fixed]]
+        return int(lone.min()) if len(lone) else None
+
+    @cached_property
+    def _reader(self) -> CloudReader:
+        usual = max(round(len(self.arms.nodes) / max(self.arms.rows, 1)), 2 * self.points.shape[1])
+        return CloudReader(self.points, self.radii, usual, weighted=self.weighted)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_reader"}
 
     def values_at(self, equation: Equation, u: Floats, points: ArrayLike) -> Floats:
-        """Each point solves its own equation, with the f and obstacle of the nearest free node."""
         queries = as_queries(points, self.points.shape[1])
         flat = queries.reshape(-1, queries.shape[-1])
         values = np.full(len(flat), np.nan)
         usable = np.flatnonzero((np.abs(flat) <= LARGEST_LENGTH).all(axis=1))
-        for part in slices(0, len(usable), _QUERIES_AT_ONCE):
-            values[usable[part]] = self._solve_at(equation, u, flat[usable[part]])
+        values[usable] = self._reader.values(equation, u, flat[usable])
         return values.reshape(queries.shape[:-1])
-
-    def _solve_at(self, equation: Equation, u: Floats, queries: Floats) -> Floats:
-        tree, rows, rounding = self._tree, len(queries), rounding_of(self.points)
-        gaps, closest = map(np.asarray, tree.query(queries))
-        radii = self.radii[closest]
-        around = tree.query_ball_point(queries, radii * (1 + _TIE) + rounding)
-        # As for the nodes, a point with few neighbours gets the usual number.
-        usual = max(round(len(self.arms.nodes) / max(self.arms.rows, 1)), 2 * tree.m)
-        lonely = np.flatnonzero([len(nodes) <= tree.m for nodes in around])
-        found = nearest(tree, queries[lonely], usual)[1].reshape(len(lonely), min(usual, tree.n))
-        for row, nodes in zip(lonely, found.tolist(), strict=True):
-            around[row] = nodes
-        counts = np.array([len(nodes) for nodes in around])
-        heads = np.fromiter(chain.from_iterable(around), dtype=np.int32)
-        distances = np.linalg.norm(self.points[heads] - queries.repeat(counts, axis=0), axis=1)
-        same = _SAME_POINT * radii + rounding
-        lengths = _arm_lengths(distances, radii.repeat(counts), rounding, self.weighted)
-        start = np.append(0, np.cumsum(counts))
-        arms = Arms(
-            order=np.arange(rows + len(u)),
-            start=start,
-            nodes=rows + heads[:, None],
-            weights=np.empty((len(heads), 0)),
-            reach=np.maximum.reduceat(np.maximum(lengths, same.repeat(counts)), start[:-1]),
-            even_rows=0,
-            inverse_lengths=1 / np.maximum(lengths, same.repeat(counts)),
-        )
-        f, obstacle = np.zeros(rows), None
-        if equation.f.any() or (equation.obstacle is not None and self.arms.rows):
-            nearby = KDTree(self.points[self.arms.order[: self.arms.rows]]).query(queries)[1]
-            f = equation.f[nearby]
-            obstacle = None if equation.obstacle is None else equation.obstacle[nearby]
-        local = Equation(arms, u, f, obstacle, np.zeros(rows))
-        values = local.complete(u[closest])
-        with Team(1) as team:
-            Operator(local, team).sweep(values)
-        return np.where(gaps <= same, u[closest], values[:rows])
 
 
 def _fixed_points(points: ArrayLike, cloud: Floats, fixed: ArrayLike) -> Mask:
@@ -225,11 +207,3 @@ def _fixed_points(points: ArrayLike, cloud: Floats, fixed: ArrayLike) -> Mask:
 def _pattern(tails: Labels, heads: Labels, count: int) -> csr_array:
     entries = np.ones(len(tails), dtype=bool), (tails, heads)
     return coo_array(entries, shape=(count, count)).tocsr()
-
-
-def _arm_lengths(distances: Floats, eps: Floats | float, rounding: float, weighted: bool) -> Floats:
-    """Without weights, only an arm that is longer than eps has its true length."""
-    if not weighted:
-        return np.where(distances > 1.01 * eps, distances, eps)
-    distances[distances <= _SAME_POINT * eps + rounding] = 0
-    return distances

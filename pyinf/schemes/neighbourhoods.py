@@ -10,7 +10,11 @@ from scipy.spatial import KDTree
 from pyinf._arrays import Floats, Indices, Labels, Mask
 from pyinf._threads import slices
 from pyinf.discrete.arms import require_room_for_arms
-from pyinf.schemes.edges import Edges
+
+# Distances that differ by less than this fraction of eps are equal.
+TIE = 1e-9
+# Points closer than this fraction of eps are one: the slope between them would be mostly rounding.
+SAME_POINT = 1e-6
 
 _SAMPLE_SIZE = 500
 _PEAK_BYTES_PER_ARM = 48
@@ -99,9 +103,20 @@ def _sample(points: Floats) -> Floats:
     return points[np.random.default_rng(0).choice(len(points), size, replace=False)]
 
 
-def edge_lengths(points: Floats, edges: Edges) -> Floats:
-    tails, lengths = edges.tails(), np.empty(len(edges.targets))
-    for part in slices(0, len(lengths), max(2**18 // points.shape[1], 1)):
-        steps = points.take(edges.targets[part], axis=0) - points.take(tails[part], axis=0)
+def distances_between(
+    one: Floats, tails: Indices | Labels, other: Floats, heads: Indices | Labels
+) -> Floats:
+    """From one[tails] to other[heads], in bounded memory."""
+    lengths = np.empty(len(tails))
+    for part in slices(0, len(lengths), max(2**18 // one.shape[1], 1)):
+        steps = other.take(heads[part], axis=0) - one.take(tails[part], axis=0)
         lengths[part] = np.sqrt(np.einsum("ij,ij->i", steps, steps))
     return lengths
+
+
+def arm_lengths(distances: Floats, eps: Floats | float, rounding: float, weighted: bool) -> Floats:
+    """Without weights, only an arm that is longer than eps has its true length."""
+    if not weighted:
+        return np.where(distances > 1.01 * eps, distances, eps)
+    distances[distances <= SAME_POINT * eps + rounding] = 0
+    return distances

@@ -1,6 +1,7 @@
 """What the rest of the package may know of a scheme."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +9,10 @@ from numpy.typing import ArrayLike
 from pyinf._arrays import Floats, Indices, Mask, format_point
 from pyinf.discrete.arms import Arms
 from pyinf.discrete.equation import Equation
+from pyinf.discrete.noise import Laplacian
 from pyinf.geometry.mesh import Mesh, cell_gradients
+from pyinf.geometry.surface import Surface, stand_ins
+from pyinf.schemes.elements import element_laplacian
 from pyinf.schemes.norms import Norm
 
 
@@ -36,6 +40,19 @@ class Skeleton:
         where = "" if self.points is None else f" at {format_point(self.points[node])}"
         return f"node {node}{where}"
 
+    @cached_property
+    def laplacian(self) -> Laplacian:
+        """For a finite p. That of a graph is exact along a path."""
+        inverses, counts = self.arms.every_inverse_length(), np.diff(self.arms.start)
+        totals = np.add.reduceat(1 / inverses, self.arms.start[:-1])
+        return Laplacian(
+            self.arms.start, self.arms.nodes[:, 0], inverses * (2 / totals).repeat(counts)
+        )
+
+    def lone_node(self, p: float) -> int | None:
+        """A fixed node that stands alone, if p is too small for one to hold u."""
+        return None
+
     def values_at(self, equation: Equation, u: Floats, points: ArrayLike) -> Floats:
         raise ValueError(
             "a solution on a Graph has no mesh, and so no values between its nodes; read solution.u"
@@ -52,6 +69,21 @@ class MeshSkeleton(Skeleton):
     mesh: Mesh
     norm: Norm | None
     has_strip: bool = False
+
+    @cached_property
+    def laplacian(self) -> Laplacian:
+        return element_laplacian(self.mesh._inner, self.arms)
+
+    def lone_node(self, p: float) -> int | None:
+        layout, width = self.mesh._inner, self.mesh.cells.shape[1]
+        if p > width - 1:
+            return None
+        fixed = ~self.arms.free()[layout.node_order]
+        if isinstance(layout, Surface):
+            fixed = fixed[stand_ins(layout, fixed)]
+        in_company = layout.cells[fixed[layout.cells].sum(axis=1) > 1]
+        lone = np.setdiff1d(np.flatnonzero(fixed & layout.in_a_cell), in_company)
+        return int(layout.node_order[lone[0]]) if len(lone) else None
 
     def values_at(self, equation: Equation, u: Floats, points: ArrayLike) -> Floats:
         return self.mesh.interpolate(u, points)

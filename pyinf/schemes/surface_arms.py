@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from pyinf._arrays import Indices, Labels, Mask, inverse_permutation
 from pyinf._kernels.geodesics import Tracer
@@ -10,7 +9,7 @@ from pyinf._kernels.unfolding import HINGE_BYTES, SIGHTING, make_hinges, sightin
 from pyinf._threads import Team, slices
 from pyinf.discrete.arms import Arms, require_room_for_arms
 from pyinf.geometry.sight import Sight
-from pyinf.geometry.surface import Surface
+from pyinf.geometry.surface import Surface, stand_ins
 from pyinf.schemes.sighted import Rows
 
 _ARMS_PER_TASK, _CELLS_PER_TASK, _SOURCES_PER_TASK = 2**16, 2**14, 64
@@ -18,23 +17,6 @@ _ARMS_PER_TASK, _CELLS_PER_TASK, _SOURCES_PER_TASK = 2**16, 2**14, 64
 _MOST_STEPS_PER_EDGE = 200
 # In arms' lengths. From just beyond one, tips would land on the cone's point, which cells blunt.
 _SIGHT = 1.5
-
-
-def stand_ins(surface: Surface, fixed: Mask) -> Labels:
-    """The node whose value each one has.
-
-    Of nodes at one place, that is a fixed one if there is any. For an unused node that is not
-    fixed, it is the nearest node of the surface.
-    """
-    standing = np.arange(len(fixed), dtype=np.int32)
-    chosen = np.flatnonzero(fixed)[::-1]
-    standing[surface.leaders[chosen]] = chosen
-    standing = standing[surface.leaders]
-    if len(unused := np.flatnonzero(~surface.in_a_cell[surface.leaders] & ~fixed[standing])):
-        used = np.flatnonzero(surface.in_a_cell)
-        nearest = KDTree(surface.points[used]).query(surface.points[unused])[1]
-        standing[unused] = standing[used[nearest]]
-    return standing
 
 
 class SurfaceArms:

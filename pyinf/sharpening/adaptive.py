@@ -7,6 +7,7 @@ from pyinf._arrays import as_count, as_positive
 from pyinf._threads import Team
 from pyinf.data import Data, TaggedData
 from pyinf.geometry.mesh import Mesh, refuse_surface
+from pyinf.problem import as_exponent
 from pyinf.schemes.directions import DualSphere
 from pyinf.schemes.fixed import Fixed
 from pyinf.schemes.norms import Norm
@@ -28,6 +29,7 @@ def solve_adaptive(
     error: float,
     fixed: Fixed | None = None,
     norm: Norm | None = None,
+    p: float = math.inf,
     max_nodes: int = 1_000_000,
     max_seconds: float | None = None,
     threads: int | None = None,
@@ -43,7 +45,7 @@ def solve_adaptive(
     ----------
     mesh : Mesh
         A coarse start that is no surface. Its nodes keep their numbers, and its tags carry over.
-    g, f, obstacle
+    g, f, obstacle, p
         As for `Problem`. Functions are evaluated on each new mesh, and arrays are interpolated
         linearly.
     error : float
@@ -90,7 +92,7 @@ def solve_adaptive(
     seconds = math.inf if max_seconds is None else as_positive(max_seconds, "max_seconds")
     inputs, dimension = Inputs.checked(mesh, fixed, g, f, obstacle), mesh.points.shape[1]
     with Team(threads) as team, falling_bar("adaptive", error, shown=progress) as bar:
-        run = Run(DualSphere(norm, dimension), team, started, seconds)
+        run = Run(DualSphere(norm, dimension), team, started, as_exponent(p), seconds)
         return _adapt(run, inputs, Judge(run, error, int(max_nodes), dimension, bar))
 
 

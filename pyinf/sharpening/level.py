@@ -82,7 +82,7 @@ def first_level(run: Run, inputs: Inputs, error: float, max_nodes: int) -> Level
         g = np.where(fixed, inputs.g, np.nan) if isinstance(inputs.g, np.ndarray) else inputs.g
     scheme = TwoScale(inputs.mesh, norm=run.sphere.norm, fixed=fixed, threads=run.team.size)
     problem, seconds = (
-        Problem(scheme, g, inputs.f, inputs.obstacle),
+        Problem(scheme, g, inputs.f, inputs.obstacle, p=run.p),
         float(np.clip(run.seconds_left, 1e-9, 1e9)),
     )
     try:

@@ -49,6 +49,10 @@ class Plan:
         self._team.map(lambda part: self._flow.find(part.start, part.stop), parts)
         return np.asarray(self._flow.slopes)[self.origins]
 
+    def beside_apexes(self) -> Mask:
+        rows = self._within(np.flatnonzero(self.apexes), 1.0)[0]
+        return np.bincount(rows, minlength=len(self.origins)) > 0
+
     def blank_arms(self, counts: Indices | int, lengths: Floats) -> Arms:
         """Room for this many arms a row, which an Aimer fills."""
         rows, dimension = self.centres.shape
@@ -70,7 +74,7 @@ class Plan:
     def _caller_order(self) -> Indices:
         return self._sight.layout.node_order[self.order]
 
-    def lay_out(self, f: Floats, tops: Mask) -> Arms:
+    def lay_out(self, f: Floats, tops: Mask, *, keeps_short: bool) -> Arms:
         """Set `near`, `guarded` and `landmarks`, which are sparse rows, for the last fit."""
         (rows, targets), clearances = self._surroundings
         below, above = self._within(self.origins[tops], tuning.NEAR)[:2]
@@ -81,7 +85,8 @@ class Plan:
         sizes = np.bincount(rows, minlength=len(f))
         self.landmarks = np.append(0, np.cumsum(sizes)), targets[np.argsort(rows, kind="stable")]
         self.guarded: Mask = self.near | (sizes > 0) | tops
-        lengths = self._lengths(f, clearances)
+        # With noise, u along a flow line is no parabola.
+        lengths = self._lengths(f, 0 * self.shortest if keeps_short else clearances)
         wanted = np.ones(len(f), dtype=np.int64)
         wanted[below] = tuning.ARMS_TO_TOPS
         counts = len(self.ring) * self.guarded + 2 + np.minimum(sizes, wanted) + (sizes > 0)

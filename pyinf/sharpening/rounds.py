@@ -13,8 +13,9 @@ from pyinf.data import Data, TaggedData, read_equation
 from pyinf.discrete.equation import Equation
 from pyinf.geometry.mesh import Mesh
 from pyinf.geometry.sight import Sight
-from pyinf.problem import problem_of
+from pyinf.problem import noise_of, problem_of
 from pyinf.sharpening import tuning
+from pyinf.sharpening.defect import Defect
 from pyinf.sharpening.frozen import Frozen
 from pyinf.sharpening.interpolant import ROWS_PER_TASK, Interpolant
 from pyinf.sharpening.mixing import Mixer
@@ -58,7 +59,9 @@ class Rounds:
             mesh=mesh,
             norm=run.sphere.norm,
         )
-        self.equation = read_equation(self._skeleton, *data)
+        noise = noise_of(self._skeleton, run.p)
+        self.equation = replace(read_equation(self._skeleton, *data), noise=noise)
+        self._defect = None if noise is None else Defect(noise, plan, self.interpolant)
         self._skeleton = replace(self._skeleton, unreached=unreached)
         self.variation = scaling.variation(self.equation, plan.span)
         self._centred, self._offset = scaling.centred(self.equation, self.variation)
@@ -106,12 +109,13 @@ class Rounds:
         return partial(self.frozen.solution, problem, method, self._offset)
 
     def _with_data(self, equation: Equation) -> Equation:
-        return replace(equation, arms=self.frozen.equation.arms, f=self.frozen.equation.f)
+        last = self.frozen.equation
+        return replace(equation, arms=last.arms, f=last.f, noise=last.noise)
 
     def _aimed(self, accuracy: float) -> Equation:
         plan, f, shares = self.plan, self.equation.f, None
         if afresh := self._have_tops_moved() or self.count == 0:
-            self._arms = plan.lay_out(f, self._tops)
+            self._arms = plan.lay_out(f, self._tops, keeps_short=self._defect is not None)
             self._aimer = Aimer(plan, self.interpolant, self._arms, f, tuning)
         self.run.team.map(
             lambda part: self._aimer.aim(part.start, part.stop, afresh, accuracy / plan.span**2),
@@ -120,8 +124,9 @@ class Rounds:
         if self._source is not None and len(f):
             points = self.mesh._inner.points.take(plan.order, axis=0)
             f, shares = spread_over_arms(self._source, self._arms, points, f)
+        noise = None if self._defect is None else self._defect.corrected()
         # A copy of the arms forgets which blocks the old ones read.
-        return replace(self._centred, arms=replace(self._arms, shares=shares), f=f)
+        return replace(self._centred, arms=replace(self._arms, shares=shares), f=f, noise=noise)
 
     def _have_tops_moved(self) -> bool:
         """The nodes near a top are landmarks, but where the tops are shows only by degrees."""

@@ -14,6 +14,7 @@ class Run:
     sphere: DualSphere
     team: Team
     started: float
+    p: float
     max_seconds: float = math.inf
     history: list[Iteration] = field(default_factory=list)
 

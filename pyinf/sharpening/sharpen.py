@@ -71,7 +71,9 @@ def sharpen(solution: Solution, *, threads: int | None = None) -> Solution:
     data, mesh = (nodal(equation.g[0], equation.g), nodal(equation.f, 0), obstacle), skeleton.mesh
     source = interpolated(mesh, nodal(equation.f, np.nan)) if rows and np.ptp(equation.f) else None
     with Team(threads) as team:
-        run = Run(DualSphere(skeleton.norm, mesh.points.shape[1]), team, started)
+        run = Run(
+            DualSphere(skeleton.norm, mesh.points.shape[1]), team, started, solution.problem.p
+        )
         rounds = Rounds(run, mesh, ~scheme.free, data, source, solution.u, skeleton.unreached)
         _play_until_settled(rounds)
         rounds.frozen.polish()

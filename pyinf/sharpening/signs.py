@@ -36,6 +36,8 @@ def tops(rounds: Rounds) -> tuple[Floats, Floats]:
     roundness = np.minimum(2 * bends.min(axis=1) / np.maximum(bends.max(axis=1), f[top]), 1)
     lacking = np.maximum(slopes[top], f[top] * edges[top] / 2)
     errors = tuning.PEAK_SHARE * roundness**4 * lacking * flow_line
+    # With noise, the lack fades outwards as the slope of the fundamental solution does.
+    errors *= (edges[top] / flow_line) ** ((len(stretch) - 1) / (rounds.run.p - 1))
     # Its neighbours are refined with it, since steep grading would hold the top in place.
     start, members = rounds.interpolant.stencils
     counts = start[nodes + 1] - start[nodes]

@@ -18,6 +18,8 @@ from pyinf.solvers.steepest_paths import steepest_paths, why_inapplicable
 # A Newton step costs about four sweeps, and cuts the residual about threefold.
 _FAST_CONTRACTION = 0.75
 _FEWEST_ROWS_TO_COARSEN = 10_000
+# The coarse copy is of the equation for an infinite p.
+_LEAST_P_TO_COARSEN = 5
 _SMALLEST_CLUSTER, _LARGEST_CLUSTER = 4, 16
 _COARSE_REDUCTION, _COARSE_STEPS = 1e-2, 20
 _HIGH_CONTRAST, _DEEP, _STEPS_BEFORE_PATHS = 50, 40, 40
@@ -63,7 +65,8 @@ def _gains_from_coarse_start(operator: Operator, u: Floats) -> bool:
     """A start that is not constant may be closer than the coarse solution, so it is kept."""
     arms = operator.arms
     return (
-        arms.cluster >= _SMALLEST_CLUSTER
+        (operator.equation.noise is None or operator.equation.noise.p >= _LEAST_P_TO_COARSEN)
+        and arms.cluster >= _SMALLEST_CLUSTER
         and arms.rows >= _FEWEST_ROWS_TO_COARSEN
         and np.array_equal(u, operator.equation.complete(u[: arms.rows].min()))
     )

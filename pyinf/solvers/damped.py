@@ -4,8 +4,8 @@ import numpy as np
 
 from pyinf._arrays import Floats
 from pyinf.discrete.operator import Operator
-from pyinf.solvers.linear import Jacobian
 from pyinf.solvers.monitor import Monitor
+from pyinf.solvers.multigrid import jacobian_of
 
 _LENGTH, _SWEEPS = 0.5, 4
 _REDUCTION, _TIGHT = 0.1, 1e-6
@@ -17,7 +17,7 @@ _GOOD_STEP = 0.7
 
 def damped_newton(operator: Operator, u: Floats, monitor: Monitor, *, shift: float) -> Floats:
     """A step that raises the residual is kept: the next one needs the choices that it changed."""
-    jacobian, is_damped = Jacobian(operator), False
+    jacobian, is_damped = jacobian_of(operator), False
     misfit = operator.smooth(u, 1)
     monitor.keeps_best = True
     while not (monitor.accepts(misfit) and monitor.record("newton", u, misfit)):
@@ -41,7 +41,7 @@ def damped_newton(operator: Operator, u: Floats, monitor: Monitor, *, shift: flo
 
 def half_steps(operator: Operator, u: Floats, monitor: Monitor) -> Floats:
     """For an iterate at which Newton's method has stalled. It raises Stopped if this stalls too."""
-    jacobian, shift, u = Jacobian(operator), 1e-3, u.copy()
+    jacobian, shift, u = jacobian_of(operator), 1e-3, u.copy()
     misfit = operator.smooth(u, _SWEEPS)
     least, idle = misfit.total, 0
     while idle < _PATIENCE:

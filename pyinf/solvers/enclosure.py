@@ -40,6 +40,11 @@ def enclose(solution: Solution, *, threads: int | None = None) -> tuple[Floats, 
     require_solution(solution)
     require_intact(solution)
     equation, skeleton = solution.problem._inner, solution.problem.scheme._inner
+    if not equation.is_monotone:
+        raise ValueError(
+            "no bound can be certified: this mesh gives the Laplacian negative weights, so the "
+            "scheme for a finite p is not monotone. Use tetrahedra with no obtuse angle"
+        )
     arms, span = equation.arms, skeleton.span
     u = skeleton.hidden(solution.u.copy(), equation.g[0])
     start = equation.complete(u[arms.order[: arms.rows]])
@@ -69,7 +74,7 @@ class _Side:
     def __init__(self, operator: Operator, sign: int) -> None:
         self._operator, self._sign = operator, sign
         # The residual, at each node, that a unit of error in u can cause.
-        self._sensitivity = operator.arms.rates() * 2 / operator.arms.reach**2
+        self._sensitivity = operator.equation.rates() * 2 / operator.arms.reach**2
 
     def doubts(self, u: Floats) -> int:
         """The number of nodes at which `u` is not certain to be a bound."""

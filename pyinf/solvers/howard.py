@@ -11,8 +11,8 @@ import numpy as np
 
 from pyinf._arrays import Floats
 from pyinf.discrete.operator import Operator, noise_in
-from pyinf.solvers.linear import Jacobian
 from pyinf.solvers.monitor import Monitor
+from pyinf.solvers.multigrid import jacobian_of
 
 _MOST_INNER_STEPS = 60
 _LOOSE_INNER_STEPS = 15
@@ -71,9 +71,9 @@ class _Minimiser:
 
     def __init__(self, operator: Operator, monitor: Monitor, greatest_shift: float) -> None:
         self._operator, self.monitor, self._greatest_shift = operator, monitor, greatest_shift
-        self._jacobian = Jacobian(operator)
+        self._jacobian = jacobian_of(operator)
         self._tolerated = 0.1 * monitor.tol * operator.arms.reach**2 / 2
-        self._rates = operator.arms.rates()
+        self._rates = operator.equation.rates()
         self._shift = 1e-2
 
     def is_subsolution(self, u: Floats) -> bool:

@@ -11,8 +11,8 @@ from pyinf._arrays import Floats
 from pyinf.discrete.operator import Operator
 from pyinf.solvers.damped import half_steps
 from pyinf.solvers.howard import howard
-from pyinf.solvers.linear import Jacobian
 from pyinf.solvers.monitor import Driver, Monitor, in_turn
+from pyinf.solvers.multigrid import jacobian_of
 
 # Steps without progress before Howard's method takes over.
 _PATIENCE = 15
@@ -77,7 +77,7 @@ def newton_alone(
     first_sweeps: int = 1,
 ) -> Floats:
     """If it stalls, it raises Stopped with its best iterate."""
-    control, jacobian = _Control(shift), Jacobian(operator)
+    control, jacobian = _Control(shift), jacobian_of(operator)
     misfit = operator.smooth(u, first_sweeps)
     if monitor.accepts(misfit):
         monitor.record("newton", u, misfit)

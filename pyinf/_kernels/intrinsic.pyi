@@ -1,0 +1,5 @@
+from pyinf._arrays import Floats, Labels
+
+def delaunay_cotangents(
+    corners: Labels, twins: Labels, lengths: Floats
+) -> tuple[Floats, Floats]: ...

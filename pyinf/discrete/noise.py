@@ -1,0 +1,70 @@
+"""The Laplacian's part of the equation, which only a finite p has."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pyinf._arrays import Floats, Indices, Labels
+from pyinf.discrete.arms import Arms
+
+# Kernels divide by the arms' share. At p = 2 they get this, which no solve can notice.
+_LEAST_SHARE = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Laplacian:
+    """At row i, Δu is the sum of weight (u[node] - u[i]) from start[i] up to start[i + 1]."""
+
+    start: Indices
+    nodes: Labels
+    weights: Floats
+
+    @classmethod
+    def of_matrix(cls, matrix: Any, arms: Arms) -> "Laplacian":
+        """From weights in the arms' numbering. A row that copies others gets their mean."""
+        rows = arms.rows
+        matrix = csr_array(matrix)[:rows]
+        if len(arms.copying_rows):
+            copies = np.zeros(rows, dtype=bool)
+            copies[arms.copying_rows] = True
+            owners = np.arange(rows).repeat(np.diff(arms.start))
+            owners, heads = owners[copies[owners]], arms.nodes[copies[owners], 0]
+            matrix = matrix.multiply(~copies[:, None]).tocsr()
+            matrix += csr_array((arms.reach[owners] ** -2, (owners, heads)), shape=matrix.shape)
+        matrix.eliminate_zeros()
+        return cls(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data)
+
+    @cached_property
+    def owners(self) -> Indices:
+        return np.arange(len(self.start) - 1).repeat(np.diff(self.start))
+
+    @cached_property
+    def diagonal(self) -> Floats:
+        return np.bincount(self.owners, self.weights, len(self.start) - 1).astype(np.float64)
+
+    def times(self, step: Floats) -> Floats:
+        """Δ of a function that is 0 at the fixed nodes."""
+        padded = np.append(step, 0).take(self.nodes, mode="clip")
+        return np.bincount(self.owners, self.weights * padded, len(step)) - self.diagonal * step
+
+    @cached_property
+    def negative_rows(self) -> Indices:
+        """Those at which it is not monotone."""
+        return np.unique(self.owners[self.weights < 0])
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """The equation is -(Δu + (p - 2) Δ∞u) / p = f."""
+
+    p: float
+    laplacian: Laplacian
+    # Sharpening adds a constant to each row's Δu.
+    constants: Floats | None = None
+
+    @property
+    def share_of_arms(self) -> float:
+        return max(1 - 2 / self.p, _LEAST_SHARE)

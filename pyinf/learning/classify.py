@@ -1,0 +1,164 @@
+"""Label every row from a few."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from pyinf._arrays import Floats, Indices, Mask, as_array, as_count, as_floats, as_points
+from pyinf._threads import ALONE, Team
+from pyinf.discrete.equation import Equation
+from pyinf.discrete.operator import Operator
+from pyinf.learning.neighbours import neighbour_lengths
+from pyinf.learning.scores import balanced
+from pyinf.problem import as_exponent, noise_of
+from pyinf.schemes.graph import Graph
+from pyinf.solvers.monitor import Monitor, Stopped
+from pyinf.solvers.newton import newton
+from pyinf.solvers.steepest_paths import fix_paths
+
+# Labels need only a loose solve: the residual's total falls this far from that of a flat start.
+_REDUCTION, _MOST_STEPS = 1e-2, 200
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Classification:
+    """The result of `classify`.
+
+    Attributes
+    ----------
+    labels : ndarray
+        One a row. Those given are kept, and a row that no label reaches has -1.
+    scores : ndarray, shape (rows, classes)
+        A row's label has its greatest score. They are no probabilities, and are NaN where no
+        label reaches.
+    classes : ndarray
+        The distinct labels given, sorted.
+    """
+
+    labels: NDArray[Any]
+    scores: Floats
+    classes: NDArray[Any]
+
+    def __repr__(self) -> str:
+        return f"<Classification: {len(self.labels):,} rows, {len(self.classes):,} classes>"
+
+
+def classify(
+    data: Any, labels: ArrayLike, *, neighbours: int = 10, p: float = 3, threads: int | None = None
+) -> Classification:
+    """Spread a few labels over a graph of neighbours, by the game p-Laplacian.
+
+    Parameters
+    ----------
+    data : array_like of shape (rows, features), or a square sparse matrix
+        Features are compared by Euclidean distance, so scale them first. A sparse matrix holds
+        the lengths of a ready graph, whose edges run both ways.
+    labels : array_like, shape (rows,)
+        Numbers or text, with -1 for the unlabelled, as in scikit-learn. NaN and None also do.
+    neighbours : int
+        How many nearest rows each row of features is joined to. Equal rows count as one.
+    p : float
+        From 2 to infinity.
+    threads : int, optional
+        As for `solve`. They take a class each.
+
+    Examples
+    --------
+    >>> classify([[0], [1], [2], [7], [8], [9]], [4, -1, -1, -1, -1, 6], neighbours=2).labels
+    array([4, 4, 4, 6, 6, 6])
+    """
+    p, count = as_exponent(p), as_count(neighbours, "neighbours")
+    given, is_labelled = _read_labels(labels)
+    classes, codes = np.unique(given[is_labelled], return_inverse=True)
+    with Team(threads) as team:
+        lengths, nodes = _graph_of(data, len(given), count, team)
+        votes = np.zeros((lengths.shape[0], len(classes)))
+        np.add.at(votes, (nodes[is_labelled], codes), 1)
+        fixed = votes.any(axis=1)
+        graph = Graph(lengths, fixed, directed=not sparse.issparse(data), unreachable="nan")
+        votes /= votes.sum(axis=1, keepdims=True).clip(min=1)
+        scores = _extended(graph, votes, p, team)
+    parts = connected_components(lengths, directed=False)[1]
+    scores = balanced(scores, votes, parts, _walk(graph))[nodes]
+    is_reached = ~np.isnan(scores[:, 0])
+    found = classes[np.nan_to_num(scores).argmax(axis=1)]
+    found[is_labelled] = given[is_labelled]
+    if not is_reached.all():
+        found = found.astype(
+            np.result_type(found, np.int8) if found.dtype.kind in "biuf" else object
+        )
+        found[~is_reached] = -1
+    return Classification(labels=found, scores=scores, classes=classes)
+
+
+def _read_labels(labels: ArrayLike) -> tuple[NDArray[Any], Mask]:
+    given = as_array(labels, "labels")
+    if given.ndim != 1:
+        raise ValueError(f"labels must have one entry a row, not shape {given.shape}")
+    if given.dtype.kind in "OU":
+        # NumPy turns -1 into text, in a list that has text.
+        marks = "-1", "-1.0", "None", "nan", "<NA>"
+        absent = np.array([str(label) in marks for label in given.tolist()], dtype=bool)
+    else:
+        absent = (given == -1) | (given != given)
+    absent |= np.ma.getmaskarray(labels) if np.ma.isMaskedArray(labels) else False
+    if absent.all():
+        raise ValueError("labels has no label, as all are -1; give at least one")
+    return given, ~absent
+
+
+def _graph_of(data: Any, rows: int, count: int, team: Team) -> tuple[Any, Indices]:
+    """The lengths, and each row's node."""
+    shape = getattr(data, "shape", None)
+    if sparse.issparse(data):
+        if shape != (rows, rows):
+            raise ValueError(
+                f"data, as a sparse matrix, holds lengths and must have shape ({rows}, {rows}), "
+                f"not {shape}; pass features as a dense array"
+            )
+        return data, np.arange(rows)
+    features = as_points(as_floats(data, "data"), "data") + 0.0
+    if len(features) != rows:
+        raise ValueError(f"data has {len(features):,} rows, but there are {rows:,} labels")
+    keys = features.view(f"V{features[0].nbytes}")[:, 0]
+    _, firsts, nodes = np.unique(keys, return_index=True, return_inverse=True)
+    return neighbour_lengths(features[firsts], count, team), nodes
+
+
+def _extended(graph: Graph, votes: Floats, p: float, team: Team) -> Floats:
+    """Each class against the rest, on one set of arms."""
+    skeleton = graph._inner
+    arms, noise = skeleton.arms, noise_of(skeleton, p)
+    zeros, scores = np.zeros(arms.rows), np.empty_like(votes)
+
+    def extend(column: int) -> None:
+        equation = Equation(arms, votes[arms.order[arms.rows :], column], zeros, None, zeros, noise)
+        operator, u = Operator(equation, ALONE), equation.complete(equation.g.mean())
+        misfit = operator.measure(u)
+        monitor = Monitor(0, True, _MOST_STEPS, enough=_REDUCTION * misfit.total)
+        try:
+            if not monitor.accepts(misfit):
+                u = (
+                    newton(operator, u, monitor, shift=1e-6)
+                    if noise
+                    else fix_paths(equation, ALONE, monitor)
+                )
+        except Stopped as stop:
+            u = stop.u
+        scores[arms.order, column] = u
+
+    team.map(extend, range(votes.shape[1]))
+    return skeleton.hidden(scores)
+
+
+def _walk(graph: Graph) -> Any:
+    """A step along an edge, the likelier the shorter. Labelled rows are empty."""
+    arms = graph._inner.arms
+    owners, weights = np.arange(arms.rows).repeat(np.diff(arms.start)), arms.every_inverse_length()
+    ends = arms.order[owners], arms.order[arms.nodes[:, 0]]
+    chances = weights / np.bincount(owners, weights)[owners]
+    return sparse.csr_array((chances, ends), shape=(len(arms.order),) * 2)

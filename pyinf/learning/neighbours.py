@@ -1,0 +1,50 @@
+"""The graph that joins each row of features to its nearest."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import KDTree
+
+from pyinf._arrays import Floats, Indices
+from pyinf._threads import Team, slices
+from pyinf.schemes.neighbourhoods import distances_between
+
+# Above this, a tree looks at most rows anyway, and products of matrices are far faster.
+_MOST_DIMENSIONS_FOR_A_TREE = 12
+_PAIRS_AT_ONCE = 2**21
+
+
+def neighbour_lengths(features: Floats, count: int, team: Team) -> Any:
+    """The rows must differ. A length is 1 over the mean of the two ends' Gaussian weights."""
+    size = len(features)
+    count = min(count, size - 1)
+    if count == 0:
+        return csr_array((size, size))
+    tails, heads = np.arange(size).repeat(count), _nearest(features, count, team).ravel()
+    distances = distances_between(features, tails, features, heads).reshape(size, count)
+    scales = distances.max(axis=1, keepdims=True).clip(min=1e-300)
+    weights: Any = csr_array(
+        (np.exp(-4 * (distances / scales) ** 2).ravel(), (tails, heads)), (size,) * 2
+    )
+    return ((weights + weights.T) / 2).power(-1.0)
+
+
+def _nearest(features: Floats, count: int, team: Team) -> Indices:
+    """A row for each: `count` others, in any order."""
+    if features.shape[1] <= _MOST_DIMENSIONS_FOR_A_TREE:
+        found = KDTree(features).query(features, range(2, count + 2), workers=team.size)[1]
+        return np.asarray(found, dtype=np.int64)
+    # About the median, so that neither an offset nor a wild row swamps the differences.
+    centred = features - np.median(features, axis=0)
+    halves = np.einsum("ij,ij->i", centred, centred) / 2
+
+    def search(part: slice) -> Indices:
+        apart = centred[part] @ centred.T
+        np.subtract(halves, apart, out=apart)
+        np.fill_diagonal(apart[:, part], np.inf)
+        return np.argpartition(apart, count - 1, axis=1)[:, :count].copy()
+
+    return np.concatenate(
+        team.map(search, slices(0, len(centred), max(_PAIRS_AT_ONCE // len(centred), 16)))
+    )

@@ -1,0 +1,53 @@
+"""A NetworkX graph as a matrix of lengths. NetworkX itself is not imported."""
+
+from collections.abc import Hashable, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pyinf._warn import warn
+
+
+def is_network(value: object) -> bool:
+    return hasattr(value, "adjacency") and hasattr(value, "is_directed")
+
+
+def lengths_of(network: Any, weight: Hashable | None) -> Any:
+    """In the order of its nodes. Of parallel edges, the shortest is kept."""
+    places = {node: place for place, node in enumerate(network)}
+    shortest: dict[tuple[int, int], float] = {}
+    for tail, head, attributes in network.edges(data=True):
+        length = 1 if weight is None else attributes.get(weight)
+        if tail == head:
+            continue
+        if not isinstance(length, Real) or not float(length) >= 0:
+            raise ValueError(
+                f"the edge from {tail!r} to {head!r} has {weight}={length!r}, which is no length; "
+                "name the attribute that is with weight=, or pass weight=None to count edges"
+            )
+        pair = places[tail], places[head]
+        for key in [pair] if network.is_directed() else [pair, pair[::-1]]:
+            shortest[key] = min(float(length), shortest.get(key, np.inf))
+    tails, heads = np.array(list(shortest), dtype=np.int64).reshape(-1, 2).T
+    return csr_array((np.fromiter(shortest.values(), float), (tails, heads)), (len(places),) * 2)
+
+
+def places_of(network: Any, fixed: Any) -> Any:
+    """`fixed` as a mask or as indices, where it names nodes instead."""
+    items = list(fixed) if isinstance(fixed, Iterable) and not isinstance(fixed, str) else [fixed]
+    if all(isinstance(item, bool | np.bool_) for item in items):
+        return fixed
+    places = {node: place for place, node in enumerate(network)}
+    strangers = [item for item in items if item not in network]
+    if all(isinstance(item, Integral) and 0 <= int(item) < len(places) for item in items):
+        if not strangers and {places[item] for item in items} != set(items):
+            warn(
+                "fixed is read as places in list(G), which here are other nodes than those of the "
+                "same numbers; to name nodes, pass [node in chosen for node in G]"
+            )
+        return items
+    if strangers and not all(isinstance(item, Integral) for item in items):
+        raise ValueError(f"fixed holds {strangers[0]!r}, which is no node of the graph")
+    return items if strangers else [places[item] for item in items]

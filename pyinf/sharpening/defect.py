@@ -1,0 +1,33 @@
+"""What the finite elements' Laplacian misses, by the fitted cubics."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyinf.discrete.noise import Noise
+from pyinf.sharpening.interpolant import Interpolant
+from pyinf.sharpening.plan import Plan
+
+
+class Defect:
+    """On an uneven mesh, that Laplacian is right for a quadratic only on average.
+
+    The arms weigh the nodes otherwise than that average does, so its error would not all cancel.
+    """
+
+    def __init__(self, noise: Noise, plan: Plan, interpolant: Interpolant) -> None:
+        self._noise, self._origins, self._interpolant = noise, plan.origins, interpolant
+        laplacian, layout = noise.laplacian, interpolant.sight.layout
+        rows, dimension = plan.centres.shape
+        steps = layout.points[plan.order[laplacian.nodes]] - plan.centres[laplacian.owners]
+        self._missed = np.tile(np.eye(dimension), (rows, 1, 1))
+        for a, b in np.ndindex(dimension, dimension):
+            moments = laplacian.weights * steps[:, a] * steps[:, b] / 2
+            self._missed[:, a, b] -= np.bincount(laplacian.owners, moments, rows)
+        # A wall's row is a balance of fluxes, and beside an apex the cubics are no guide.
+        self._missed[layout.on_boundary[plan.origins] | plan.beside_apexes()] = 0
+
+    def corrected(self) -> Noise:
+        """For the last fit."""
+        hessians = self._interpolant.hessians(self._origins)
+        return replace(self._noise, constants=np.einsum("iab,iab->i", self._missed, hessians))
