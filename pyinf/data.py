@@ -9,6 +9,7 @@ from pyinf._arrays import LARGEST_VALUE, Floats, Indices, as_floats
 from pyinf._warn import warn
 from pyinf.discrete.equation import Equation
 from pyinf.discrete.operator import noise_in
+from pyinf.geometry.survey import tag_values, warn_of_clashes
 from pyinf.schemes.skeleton import MeshSkeleton, Skeleton
 
 Data = ArrayLike | Callable[..., ArrayLike]
@@ -50,17 +51,6 @@ def warn_of_unused_values(skeleton: Skeleton, g: TaggedData) -> None:
             )
 
 
-def tag_values(data: ArrayLike, name: str, count: int) -> Floats:
-    """A number, or one value for each of a tag's nodes."""
-    values = as_floats(data, f"g[{name!r}]")
-    if values.shape not in ((), (count,)):
-        raise ValueError(
-            f"g[{name!r}] must be a number, a function, or one value for each of the tag's "
-            f"{count:,} nodes, not shape {values.shape}"
-        )
-    return values
-
-
 def node_values(data: ArrayLike, name: str, count: int) -> Floats:
     """A number, or one value a node."""
     values = as_floats(data, name)
@@ -78,6 +68,7 @@ def _by_tag(skeleton: Skeleton, g: Mapping[str, Data]) -> Floats:
     tags, arms = skeleton.mesh.tags, skeleton.arms
     values = np.full(len(arms.order), np.nan)
     fixed, covered = ~arms.free(), np.zeros(len(values), dtype=bool)
+    given = {}
     for name, data in g.items():
         nodes = tags[name]
         covered[nodes] = True
@@ -85,7 +76,9 @@ def _by_tag(skeleton: Skeleton, g: Mapping[str, Data]) -> Floats:
             used = np.unique(nodes[fixed[nodes]])
             values[used] = _evaluate(skeleton, data, f"g[{name!r}]", used)
         else:
-            values[nodes] = tag_values(data, name, len(nodes))
+            values[nodes] = tag_values(skeleton.mesh, name, data)
+        given[name] = np.where(fixed[nodes], values[nodes], np.nan)
+    warn_of_clashes(skeleton.mesh, given)
     if len(bare := np.flatnonzero(fixed & ~covered)):
         raise ValueError(
             f"no tag of g covers {len(bare):,} of the fixed nodes, such as "

@@ -20,11 +20,12 @@ from pyinf._arrays import (
     rounding_of,
 )
 from pyinf._memory import TooLargeError, require_memory
-from pyinf.geometry.inner_data import Lines, with_data
-from pyinf.geometry.mesh import Mesh, seamless_mesh, without_unused_nodes
+from pyinf.geometry.inner_data import Lines, courses_of, with_data
+from pyinf.geometry.mesh import Mesh, seamless_mesh, with_courses, without_unused_nodes
 from pyinf.geometry.outline import Outline, Ring, Shell, polygon_outline
 from pyinf.geometry.refine import Edges
-from pyinf.geometry.segments import Subdivision, segment_lines
+from pyinf.geometry.segments import Subdivision, distinct_segments, segment_lines
+from pyinf.geometry.slits import opened
 from pyinf.geometry.tags import NO_LINKS, LinkedTags
 from pyinf.geometry.triangulate import triangulate
 
@@ -92,11 +93,12 @@ def polygon_mesh(
     h: float,
     points: ArrayLike | shapely.MultiPoint = (),
     lines: Lines = (),
+    slits: Lines = (),
 ) -> Mesh:
     """An unstructured mesh of a polygon with holes, through given points and along given lines.
 
-    Its tags are "shell", "hole0", ..., "line0", ..., each with its nodes in order along it, and
-    "points", with one node for each of `points`.
+    Its tags are "shell", "hole0", ..., "line0", ..., "slit0", ..., each with its nodes in order
+    along it, and "points", with one node for each of `points`.
 
     Parameters
     ----------
@@ -109,7 +111,12 @@ def polygon_mesh(
     points : array_like of shape (count, 2)
         Each becomes a node, exactly. They may repeat, or lie on a line or on the outline.
     lines : iterable of array_like or of shapely lines
-        Each becomes a chain of edges. They may cross, overlap, and touch the outline.
+        Each becomes a chain of edges. They may cross, overlap, and touch the outline. A polygon
+        stands for its rings, and an empty geometry gives an empty tag. A line's data in `g` may
+        be one value for each of the vertices given here.
+    slits : iterable of array_like or of shapely lines
+        The same, but the mesh is cut along them, so u may jump across. A slit's tag has the nodes
+        of both its sides. They are boundary: leave them out of `fixed=` to make them walls.
 
     Raises
     ------
@@ -124,7 +131,11 @@ def polygon_mesh(
     array([[1., 1.]])
     """
     h = as_length(h, "h")
-    return seamless_mesh(*mesh_outline(with_data(polygon_outline(shell, holes), points, lines), h))
+    outline = polygon_outline(shell, holes)
+    courses = courses_of(lines, "line") | courses_of(slits, "slit")
+    return with_courses(
+        seamless_mesh(*mesh_outline(with_data(outline, points, courses), h)), courses
+    )
 
 
 def mesh_outline(outline: Outline, h: float) -> tuple[Floats, Indices, Mapping[str, Indices]]:
@@ -143,7 +154,12 @@ def mesh_outline(outline: Outline, h: float) -> tuple[Floats, Indices, Mapping[s
     faces = shapely.polygonize(lines)
     seeds = shapely.get_coordinates(shapely.point_on_surface(shapely.get_parts(faces)))
     inside = shapely.contains_xy(region, seeds)
-    pieces = Subdivision(unit_vertices, outline.segments, unit_h)
+    slits = [chain for name, chain in outline.chains.items() if name.startswith("slit")]
+    cut = np.concatenate([NO_LINKS, *slits])
+    tips = np.flatnonzero(np.bincount(distinct_segments(cut)[0].ravel()) == 1)
+    # A slit's tips stay shut, so it needs a node between them to open at.
+    least = np.where(np.isin(outline.segments, tips).all(axis=1), 2, 1)
+    pieces = Subdivision(unit_vertices, outline.segments, unit_h, least)
     points, cells = triangulate(
         pieces.vertices, pieces.segments, seeds[inside], seeds[~inside], _AREA_BOUND * unit_h**2
     )
@@ -153,11 +169,16 @@ def mesh_outline(outline: Outline, h: float) -> tuple[Floats, Indices, Mapping[s
     tags = {name: pieces.nodes_along(chain) for name, chain in outline.chains.items()}
     for name, nodes in outline.marks.items():
         tags[name] = distinct_in_order(np.append(tags[name], nodes)) if name in tags else nodes
-    if data := [nodes for name, nodes in tags.items() if name.startswith(("line", "points"))]:
+    if data := [
+        nodes for name, nodes in tags.items() if name.startswith(("line", "slit", "points"))
+    ]:
         points, cells = _parted(points, cells, np.concatenate(data), pieces)
     links = dict.fromkeys(outline.marks, NO_LINKS)
     links |= {name: pieces.links_along(chain) for name, chain in outline.chains.items()}
-    return without_unused_nodes(points, cells, LinkedTags(tags, links))
+    linked = LinkedTags(tags, links)
+    if len(cut):
+        points, cells, linked = opened(points, cells, linked, pieces.links_along(cut))
+    return without_unused_nodes(points, cells, linked)
 
 
 def _parted(

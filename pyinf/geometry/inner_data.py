@@ -9,41 +9,46 @@ from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
 from pyinf._arrays import Floats, as_floats, format_point
+from pyinf.geometry.courses import Course
 from pyinf.geometry.outline import Outline, planar_points
 from pyinf.geometry.segments import (
-    chain_through,
     crossed_segments,
     distinct_segments,
+    segment_lines,
     split_by_source,
 )
 
 Lines = Iterable[ArrayLike | BaseGeometry] | BaseGeometry
 
 
-def with_data(outline: Outline, points: ArrayLike | BaseGeometry, lines: Lines) -> Outline:
-    """Add the points and polylines of `polygon_mesh`."""
+def courses_of(lines: Lines, kind: str) -> dict[str, Course]:
+    """By their tags, for the argument whose name is the plural of `kind`."""
+    each = shapely.get_parts(lines).tolist() if isinstance(lines, BaseGeometry) else lines
+    return {f"{kind}{k}": Course.through(_paths(line, kind, k)) for k, line in enumerate(each)}
+
+
+def with_data(
+    outline: Outline, points: ArrayLike | BaseGeometry, courses: dict[str, Course]
+) -> Outline:
+    """Add the points, lines and slits of `polygon_mesh`."""
     spots = _spots(points)
-    paths = {f"line{k}": _paths(line, f"lines[{k}]") for k, line in enumerate(_each_line(lines))}
-    if not len(spots) and not paths:
+    if not len(spots) and not courses:
         return outline
-    _refuse_outside(outline, spots, paths)
+    _refuse_outside(outline, spots, courses)
     # The points go first, so that they stay exactly where they are.
     blocks, first = [spots, outline.vertices], len(spots) + len(outline.vertices)
     edges = {name: chain + len(spots) for name, chain in outline.chains.items()}
-    for name, parts in paths.items():
-        chains = []
-        for part in parts:
-            # A line of one point is an edge from it to itself, and ends up as a lone node.
-            chains.append(chain_through(first + np.arange(len(part))))
-            blocks.append(part)
-            first += len(part)
-        edges[name] = np.concatenate(chains)
+    for name, course in courses.items():
+        blocks.append(course.vertices)
+        edges[name] = first + course.edges
+        first += len(course.vertices)
     vertices, directed, source, labels = crossed_segments(
         np.concatenate(blocks), np.concatenate(list(edges.values())), outline.closeness
     )
     pieces = split_by_source(directed, source, map(len, edges.values()))
     tagged = dict(zip(edges, pieces, strict=True))
-    marks = {name: labels[edges[name][:1, 0]] for name in paths if not len(tagged[name])}
+    # A part that is one point ends up as a lone node.
+    marks = {name: np.setdiff1d(labels[edges[name]], tagged[name]).astype(int) for name in courses}
     if len(spots):
         marks["points"] = labels[: len(spots)]
     segments = distinct_segments(directed)[0]
@@ -61,22 +66,23 @@ def _holds_shapes(value: object) -> bool:
     return isinstance(value, Iterable) and isinstance(next(iter(value), None), BaseGeometry)
 
 
-def _each_line(lines: Lines) -> Iterable[ArrayLike | BaseGeometry]:
-    return shapely.get_parts(lines).tolist() if isinstance(lines, BaseGeometry) else lines
-
-
-def _paths(line: ArrayLike | BaseGeometry, name: str) -> list[Floats]:
+def _paths(line: ArrayLike | BaseGeometry, kind: str, index: int) -> list[Floats]:
+    name = f"{kind}s[{index}]"
     if not isinstance(line, BaseGeometry):
-        if np.shape(as_floats(line, name)) == (2,):
-            raise ValueError(f"{name} is one point; lines is a list of lines, so wrap yours in []")
-        return [planar_points(line, name)]
-    if not isinstance(line, shapely.LineString | shapely.MultiLineString) or line.is_empty:
-        raise ValueError(f"{name} must be a line that is not empty, not this {line.geom_type}")
-    parts = shapely.get_parts(line)
-    return [planar_points(shapely.get_coordinates(part), name) for part in parts if part]
+        if (shape := np.shape(as_floats(line, name))) == (2,):
+            raise ValueError(
+                f"{name} is one point; {kind}s is a list of lines, so wrap yours in []"
+            )
+        return [] if shape[:1] == (0,) else [planar_points(line, name)]
+    if isinstance(line, shapely.LineString | shapely.Point):
+        return [planar_points(shapely.get_coordinates(line), name)] if line else []
+    parts = (
+        shapely.get_rings(line) if isinstance(line, shapely.Polygon) else shapely.get_parts(line)
+    )
+    return [path for part in parts for path in _paths(part, kind, index)]
 
 
-def _refuse_outside(outline: Outline, spots: Floats, paths: dict[str, list[Floats]]) -> None:
+def _refuse_outside(outline: Outline, spots: Floats, courses: dict[str, Course]) -> None:
     # Around the origin, where a margin this thin is not lost in the rounding.
     origin = outline.vertices.min(axis=0)
     region = shapely.transform(outline.region, lambda points: points - origin)
@@ -88,18 +94,14 @@ def _refuse_outside(outline: Outline, spots: Floats, paths: dict[str, list[Float
             f"points[{outside.argmax()}] is {format_point(spots[outside.argmax()])}, outside the "
             "domain; move it inside or remove it"
         )
-    for k, parts in enumerate(paths.values()):
-        for part in parts:
-            moved = part - origin
-            path = (
-                shapely.linestrings(moved)
-                if np.ptp(part, axis=0).any()
-                else shapely.multipoints(moved)
+    for name, (vertices, edges) in courses.items():
+        moved = vertices - origin
+        has_length = (moved[edges[:, 0]] != moved[edges[:, 1]]).any(axis=1)
+        shapes = np.append(segment_lines(moved, edges[has_length]), shapely.points(moved))
+        if len(stray := shapes[~shapely.covers(margin, shapes)]):
+            place = shapely.get_coordinates(shapely.difference(stray, margin))
+            place = place[shapely.distance(region, shapely.points(place)).argmax()] + origin
+            raise ValueError(
+                f"{name[:4]}s[{name[4:]}] goes outside the domain, near {format_point(place)}; "
+                "clip it, as with shapely.intersection"
             )
-            if not margin.covers(path):
-                place = shapely.get_coordinates(shapely.difference(path, margin))
-                place = place[shapely.distance(region, shapely.points(place)).argmax()] + origin
-                raise ValueError(
-                    f"lines[{k}] goes outside the domain, near {format_point(place)}; clip it, "
-                    "as with shapely.intersection"
-                )

@@ -22,13 +22,14 @@ from pyinf._arrays import (
 )
 from pyinf._kernels.locate import evaluate
 from pyinf._threads import ALONE, Team
+from pyinf.geometry.courses import Course
 from pyinf.geometry.curve import curve_order
 from pyinf.geometry.layout import Layout
 from pyinf.geometry.seams import warn_of_seams
 from pyinf.geometry.surface import Surface
 from pyinf.geometry.tags import LinkedTags, Tags, links_of, tags_of_kept_nodes
 
-# Points, cells and tags; and then `original_indices`, unless they are the plain ones.
+# Points, cells and tags; then perhaps `original_indices`, and the courses of its lines.
 _State = tuple[Any, ...]
 
 
@@ -69,11 +70,13 @@ class Mesh:
             warn_of_seams(self._inner)
 
     def __getstate__(self) -> "_State":
-        return self.points, self.cells, LinkedTags(self.tags, links_of(self.tags)), self._originals
+        tags = LinkedTags(self.tags, links_of(self.tags))
+        return self.points, self.cells, tags, self._originals, self._courses
 
     def __setstate__(self, state: "_State", team: Team = ALONE) -> None:
         points, cells, tags = state[:3]
         self._originals = state[3] if len(state) > 3 else None
+        self._courses = state[4] if len(state) > 4 else {}
         self._points = frozen(as_points(points, "points"))
         self._cells = frozen(_as_cells(cells, self._points))
         if extent := extent_of(self._points):
@@ -173,6 +176,22 @@ def refuse_surface(mesh: Mesh, what: str) -> None:
 
 def with_originals(mesh: Mesh, originals: Indices) -> Mesh:
     vars(mesh)["_originals"] = originals
+    return mesh
+
+
+def with_courses(mesh: Mesh, courses: Mapping[str, Course]) -> Mesh:
+    vars(mesh)["_courses"] = courses
+    return mesh
+
+
+def course_of(mesh: Mesh, tag: str) -> Course | None:
+    courses: Mapping[str, Course] = vars(mesh)["_courses"]
+    return courses.get(tag)
+
+
+def with_more_tags(mesh: Mesh, more: LinkedTags) -> Mesh:
+    links = {name: pairs for name, pairs in links_of(mesh.tags).items() if name not in more}
+    vars(mesh)["_tags"] = Tags({**mesh.tags, **more}, len(mesh.points), links | links_of(more))
     return mesh
 
 

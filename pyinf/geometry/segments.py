@@ -124,12 +124,12 @@ def split_by_source(segments: Indices, source: Indices, counts: Iterable[int]) -
 
 
 class Subdivision:
-    """Segments cut into equal pieces near h long. The new vertices follow the old ones."""
+    """Segments cut into equal pieces near h long, and at least `least`. New vertices go last."""
 
-    def __init__(self, vertices: Floats, segments: Indices, h: float) -> None:
+    def __init__(self, vertices: Floats, segments: Indices, h: float, least: Indices) -> None:
         start, end = vertices[segments[:, 0]], vertices[segments[:, 1]]
         lengths = np.linalg.norm(end - start, axis=1)
-        pieces = np.ceil(lengths / h - 0.25).clip(min=1).astype(np.int64)
+        pieces = np.ceil(lengths / h - 0.25).clip(min=least).astype(np.int64)
         owner = np.repeat(np.arange(len(segments)), pieces)
         step = ranges(np.zeros_like(pieces), pieces)
         is_new = step > 0

@@ -8,9 +8,10 @@ import numpy as np
 
 from pyinf._arrays import Floats, Indices, Mask
 from pyinf._threads import Team
-from pyinf.data import Data, TaggedData, node_values, tag_values
+from pyinf.data import Data, TaggedData, node_values
 from pyinf.geometry.mesh import Mesh, seamless_mesh
 from pyinf.geometry.refine import LayoutEdges, Refinement
+from pyinf.geometry.survey import tag_values
 from pyinf.schemes.fixed import Fixed, fixed_nodes, tag_names
 from pyinf.sharpening.heirs import Heirs
 from pyinf.sharpening.source import Source, interpolated
@@ -35,8 +36,7 @@ class Inputs:
             return data if callable(data) else node_values(data, name, len(mesh.points))
 
         if isinstance(g, Mapping):
-            sizes = {name: len(mesh.tags[name]) for name in g}
-            g = {k: v if callable(v) else tag_values(v, k, sizes[k]) for k, v in g.items()}
+            g = {k: v if callable(v) else tag_values(mesh, k, v) for k, v in g.items()}
         else:
             g = nodal(g, "g")
         mask = fixed_nodes(mesh, fixed)
