@@ -145,9 +145,6 @@ def test_lines_unused_nodes_and_repeated_cells_are_dropped(tmp_path, encoding):
         ("a.vtk", STRIP_VTK.replace("UNSTRUCTURED_GRID", "POLYDATA"), "POLYDATA.*vtkAppendFilter"),
         ("a.vtk", STRIP_VTK.replace("5 6", "5 8"), "its pixel cells"),
         ("a.vtu", '<VTKFile compressor="vtkLZ4DataCompressor">', "LZ4 compression"),
-        ("a.inp", "*INCLUDE, INPUT=a.inp", "go in a circle"),
-        ("a.inp", "*INCLUDE, INPUT=b.inp", "b.inp, which is missing"),
-        ("a.inp", "*NODE\n1, 0, 0\n*NODE\n1, 1, 1\n", r"several \*NODE sections"),
         ("a.txt", "1 2 3", "no mesh format has the extension '.txt'"),
     ],
 )
@@ -236,18 +233,6 @@ def test_markers_of_medit_and_su2(tmp_path):
         f"NDIME= 2\nNELEM= 1\n5 0 1 2\nNPOIN= 3\n0 0\n1 0\n0 1\n{marker}"
     )
     assert pyinf.read_mesh(tmp_path / "a.su2").tags["inlet"].tolist() == [1, 2]
-
-
-NODES = "*NODE\n1, 0, 0\n2, 9, 9\n3, 1, 0\n4, 0, 1\n"
-ELEMENTS = "*ELEMENT, TYPE=S3, ELSET=plate\n1, 1, 3, 4\n*NSET, NSET=Ecke é\n2, 4\n"
-
-
-@pytest.mark.parametrize(("included", "rest"), [(NODES, ELEMENTS), (NODES + ELEMENTS, "")])
-def test_abaqus_keeps_its_sets_and_finds_its_includes(tmp_path, included, rest):
-    (tmp_path / "part.inp").write_text(included, encoding="utf-16", newline="\r\n")
-    (tmp_path / "A.INP").write_text(f"*INCLUDE, INPUT=part.inp\n{rest}", "cp1252", newline="\r\n")
-    tags = pyinf.read_mesh(tmp_path / "A.INP").tags
-    assert (tags["plate"].tolist(), tags["Ecke é"].tolist()) == ([0, 1, 2], [2])
 
 
 def test_xdmf_finds_its_heavy_data_or_names_the_missing_package(tmp_path, monkeypatch):

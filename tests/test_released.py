@@ -151,6 +151,21 @@ def test_released_files_open_and_are_still_written_so(release, tmp_path):
             assert_allclose(new[name], array, atol=1e-9)
 
 
+@pytest.mark.parametrize("name", ["8ad9a3d", "version3"])
+def test_stored_tags_open(name):
+    assert (
+        pyinf.read_mesh(FOLDER / f"{name}.vtu").tags == sample_solution().problem.scheme.mesh.tags
+    )
+
+
+def test_the_latest_version_is_the_one_written(tmp_path):
+    pyinf.write_solution(tmp_path / "new.vtu", sample_solution())
+    old, new = (meshio.read(path) for path in (FOLDER / "version3.vtu", tmp_path / "new.vtu"))
+    assert new.field_data["pyinf:format"][0] == 3
+    assert new.field_data.keys() == old.field_data.keys()
+    assert new.point_data.keys() == old.point_data.keys()
+
+
 if __name__ == "__main__":
     lines = [f"{json.dumps(name)}: {json.dumps(entry)}" for name, entry in interface().items()]
     (FOLDER / f"{sys.argv[1]}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

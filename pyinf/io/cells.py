@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from pyinf._arrays import Floats, Indices, as_floats, as_points, extent_of, rounding_of
 from pyinf.geometry.mesh import Mesh, with_originals
-from pyinf.geometry.tags import tags_of_kept_nodes
+from pyinf.geometry.tags import NO_LINKS, tags_of_kept_nodes
+from pyinf.io.parts import Part, warn_of_lost_groups
 from pyinf.io.polygons import triangles_of
 
 # The corners of a cell of any order come first among its nodes.
@@ -25,6 +26,12 @@ class Block(NamedTuple):
     kind: str
     dimension: int
     nodes: NDArray[Any]
+
+    def part(self, cells: Indices | slice) -> Part:
+        nodes = self.nodes[cells].astype(np.int64)
+        if self.dimension == 0 or not len(nodes):
+            return Part(nodes.ravel(), NO_LINKS)
+        return Part(nodes.ravel(), nodes[:, :2] if self.dimension == 1 else None)
 
 
 def mesh_from_blocks(
@@ -65,7 +72,10 @@ def mesh_from_blocks(
 def mesh_of_used_nodes(points: Floats, cells: Indices, tags: Mapping[str, Indices]) -> Mesh:
     used = np.unique(cells)
     kept = tags_of_kept_nodes(tags, used)
-    return with_originals(Mesh(points[used], np.searchsorted(used, cells), tags=kept), used)
+    mesh = with_originals(Mesh(points[used], np.searchsorted(used, cells), tags=kept), used)
+    emptied = [name for name, nodes in tags.items() if len(nodes) and not len(kept[name])]
+    warn_of_lost_groups(emptied, "none of their nodes is in a cell, so they are empty")
+    return mesh
 
 
 def _corners(block: Block, point_count: int) -> Indices:

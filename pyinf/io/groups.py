@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,7 @@ from pyinf._arrays import Indices
 from pyinf.geometry.tags import LinkedTags
 from pyinf.io.cells import Block
 from pyinf.io.gmsh import Key, Model
-from pyinf.io.parts import Part, cells_part, joined
-
-# The names under which `write_solution` keeps tags in a .vtu file's field data.
-FIELD_PREFIX = "tag:"
+from pyinf.io.parts import Part, joined, warn_of_lost_groups
 
 _MARKER = re.compile(r"gmsh:physical|\w+:(ref|tag|index|material)|(cell|point)_tags")
 
@@ -35,11 +31,9 @@ def tags_in(arrays: dict[str, Any], blocks: list[Block], model: Model) -> Linked
             parts[name or plain] += numbered[dimension, number]
     for name, part in _named_sets(arrays, blocks):
         parts[str(name)].append(part)
-    tags = joined(parts)
-    for name, nodes in arrays["fields"].items():
-        if name.startswith(FIELD_PREFIX):
-            tags[name.removeprefix(FIELD_PREFIX)] = _flat(nodes)
-    return tags
+    unused = [name for name in model.names.values() if name not in parts]
+    warn_of_lost_groups(unused, "no cell is in them. Gmsh's version 2.2 does that with 'save all'")
+    return joined(parts)
 
 
 def other_names(file_format: str, text: str, fields: dict[str, Any]) -> dict[Key, str]:
@@ -66,7 +60,7 @@ def _numbered_groups(
                 for marker, cells in _by_marker(markers):
                     groups = model.groups.get((block.dimension, marker), [])
                     for number in groups if by_entity else [marker]:
-                        yield (block.dimension, number), cells_part(block, cells)
+                        yield (block.dimension, number), block.part(cells)
     for kind, markers in arrays["point_markers"].items():
         if _MARKER.fullmatch(kind):
             for marker, nodes in _by_marker(markers):
@@ -88,11 +82,17 @@ def _by_marker(markers: Any) -> Iterator[tuple[int, Indices]]:
 def _named_sets(arrays: dict[str, Any], blocks: list[Block]) -> Iterator[tuple[str, Part]]:
     for name, nodes in arrays["point_sets"].items():
         yield name, Part(_flat(nodes))
+    for name, *sides in arrays["side_sets"]:
+        yield name, Block(*sides).part(slice(None))
+    lost = []
     for name, members in arrays["cell_sets"].items():
         # Some readers give a set that does not fit the cells, which is no reason to lose the mesh.
-        with suppress(IndexError, TypeError, ValueError):
+        try:
             pairs = zip(blocks, members, strict=True)
-            yield from [(name, cells_part(block, _flat(cells))) for block, cells in pairs]
+            yield from [(name, block.part(_flat(cells))) for block, cells in pairs]
+        except (IndexError, TypeError, ValueError):
+            lost += [name] * (not name.startswith("gmsh:"))
+    warn_of_lost_groups(lost, "meshio gives sets that do not fit the cells")
 
 
 def _flat(nodes: Any) -> Indices:

@@ -86,7 +86,7 @@ class Lines:
 
     def integer(self, field: str) -> int:
         """Some writers give every number a decimal point, so 3.0 will do."""
-        number = _as_number(field)
+        number = as_number(field)
         if not (number.is_integer() and abs(number) < 2**53):
             self.fail(f"expected a whole number, not {field[:30]!r}")
         return int(number)
@@ -105,7 +105,7 @@ class Lines:
         return indices
 
     def numbers(self, fields: list[str]) -> list[float]:
-        numbers = [_as_number(field) for field in fields]
+        numbers = [as_number(field) for field in fields]
         for field, number in zip(fields, numbers, strict=True):
             if not math.isfinite(number):
                 self.fail(f"expected a finite number, not {field[:30]!r}")
@@ -119,7 +119,7 @@ class Lines:
         return fields
 
 
-def _as_number(field: str) -> float:
+def as_number(field: str) -> float:
     try:
         return float(field.replace("_", "?"))
     except ValueError:

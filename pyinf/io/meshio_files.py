@@ -6,12 +6,13 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from pyinf._warn import warn
-from pyinf.geometry.mesh import Mesh
+from pyinf.geometry.mesh import Mesh, with_more_tags
 from pyinf.io.cells import Block, mesh_from_blocks
-from pyinf.io.companions import Companions
+from pyinf.io.companions import HeavyData
 from pyinf.io.gmsh import Model, split_model
 from pyinf.io.groups import other_names, tags_in
 from pyinf.io.meshio_runner import run_meshio
+from pyinf.io.stored_tags import restored
 from pyinf.io.text import as_text
 
 # Many times what meshio's slowest text reader needs.
@@ -68,9 +69,9 @@ def read_with_meshio(path: Path, max_seconds: float | None, *, is_scan: bool = F
         if known_format == file_format and re.search(pattern, data[:2000]):
             raise ValueError(cause)
     with TemporaryDirectory(prefix="pyinf") as name:
-        scratch, companions = Path(name), Companions(path.resolve().parent, Path(name))
-        if text is not None:
-            data = companions.brought_along(text, file_format).encode()
+        scratch, companions = Path(name), HeavyData(path.resolve().parent, Path(name))
+        if text is not None and file_format == "xdmf":
+            data = companions.brought_along(text).encode()
         model = split_model(data) if file_format == "gmsh" else Model({}, {}, data)
         # Some readers tell their variant by an inner suffix, as in a.lb8.ugrid.
         source = scratch / f"mesh{''.join(path.suffixes[-2:-1])}{suffix}".lower()
@@ -90,13 +91,18 @@ def read_with_meshio(path: Path, max_seconds: float | None, *, is_scan: bool = F
             f"{path}: the model has a {kind} that was not saved, so this is a mesh in "
             f"{mesh.cells.shape[1] - 1}D; in Gmsh, add a physical {kind} or save all elements"
         )
+    if file_format in ("vtk", "vtu"):
+        return with_more_tags(mesh, restored(mesh, arrays, data))
     return mesh
 
 
 def _readable(data: bytes, file_format: str) -> bytes:
-    """meshio refuses version 2 of VTU, which differs only in cells that pyinf does not take."""
+    if file_format == "vtk" and re.search(rb"(?m)^ASCII", data[:400]):
+        # meshio trips over the blank line of an empty array.
+        return re.sub(rb"(\n\S+ \d+ 0 \w+\n)\n", rb"\1", data)
     if file_format != "vtu":
         return data
+    # meshio refuses version 2, which differs only in cells that pyinf does not take.
     return (
         re.sub(rb"""(<VTKFile[^>]*\sversion=["'])2\.\d""", rb"\g<1>1.0", data[:2000]) + data[2000:]
     )

@@ -1,25 +1,18 @@
 """The pieces that a file's groups are made of."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from pyinf._arrays import Indices
+from pyinf._warn import warn
 from pyinf.geometry.tags import NO_LINKS, LinkedTags
-from pyinf.io.cells import Block
 
 
 class Part(NamedTuple):
     nodes: Indices
     links: Indices | None = None  # as for Tags, if the part is known to be points or lines
-
-
-def cells_part(block: Block, cells: Indices) -> Part:
-    nodes = block.nodes[cells].astype(np.int64)
-    if block.dimension == 0 or not len(nodes):
-        return Part(nodes.ravel(), NO_LINKS)
-    return Part(nodes.ravel(), nodes[:, :2] if block.dimension == 1 else None)
 
 
 def joined(groups: Mapping[str, list[Part]]) -> LinkedTags:
@@ -30,3 +23,9 @@ def joined(groups: Mapping[str, list[Part]]) -> LinkedTags:
         if len(known) == len(parts):
             links[name] = np.concatenate([NO_LINKS, *known])
     return LinkedTags(nodes, links)
+
+
+def warn_of_lost_groups(names: Collection[str], cause: str) -> None:
+    if names:
+        listed = ", ".join(map(repr, list(names)[:10])) + ", and others" * (len(names) > 10)
+        warn(f"the file's tags {listed} are lost: {cause}")

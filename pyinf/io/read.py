@@ -6,6 +6,7 @@ from pathlib import Path
 from pyinf._arrays import as_length, as_positive
 from pyinf.geometry.mesh import Mesh
 from pyinf.io import scans
+from pyinf.io.abaqus import read_abaqus
 from pyinf.io.meshio_files import read_with_meshio
 from pyinf.io.triangle_files import naming, read_node_and_ele, read_poly
 
@@ -52,4 +53,6 @@ def read_mesh(
     with naming(file):
         if suffix in scans.SUFFIXES:
             return scans.read_scan(file, seconds)
+        if suffix == ".inp":
+            return read_abaqus(file)
         return read_with_meshio(file, seconds)

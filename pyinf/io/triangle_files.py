@@ -1,5 +1,6 @@
 """Triangle's .node, .ele and .poly files. TetGen's .node and .ele have the same form."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,8 +13,10 @@ from pyinf._warn import warn
 from pyinf.geometry.generators import mesh_outline
 from pyinf.geometry.mesh import Mesh, seamless_mesh
 from pyinf.geometry.outline import seeded_outline
-from pyinf.io.cells import mesh_of_used_nodes
-from pyinf.io.lines import Lines
+from pyinf.geometry.tags import NO_LINKS
+from pyinf.io.cells import Block, mesh_of_used_nodes
+from pyinf.io.lines import Lines, as_number
+from pyinf.io.parts import Part, joined
 
 _NODES_PER_CELL = {2: (3, 6), 3: (4, 10)}
 
@@ -25,7 +28,7 @@ class _Vertices(NamedTuple):
 
 
 def read_node_and_ele(path: Path) -> Mesh:
-    points, markers, base = _read_node_file(_companion(path, ".node"))
+    points, markers, base = vertices = _read_node_file(_companion(path, ".node"))
     dimension = points.shape[1]
     lines = Lines(_companion(path, ".ele"))
     count, width, attributes = lines.header("cell", defaults=(dimension + 1, 0))
@@ -34,14 +37,59 @@ def read_node_and_ele(path: Path) -> Mesh:
             f"expected cells of {' or '.join(map(str, _NODES_PER_CELL[dimension]))} nodes, but "
             f"the header gives {count} of {width}"
         )
-    rows = [
-        lines.indices(fields[1 : 1 + width], base, len(points))[: dimension + 1]
-        for fields in lines.records("cell", count, 1 + width, optional=attributes)
-    ]
+    rows, regions = [], []
+    for fields in lines.records("cell", count, 1 + width, optional=attributes):
+        rows.append(lines.indices(fields[1 : 1 + width], base, len(points))[: dimension + 1])
+        # A region's number is the last attribute.
+        regions.append(as_number(fields[-1]) if len(fields) > 1 + width else 0)
     lines.finish()
-    marked = {str(k): np.flatnonzero(markers == k) for k in np.unique(markers).tolist() if k}
+    cells, groups = Block("cell", dimension, np.array(rows, dtype=np.int64)), defaultdict(list)
+    for suffix in (".poly", ".edge") if dimension == 2 else (".face",):
+        for name, part in _marked_facets(path, suffix, vertices, width > dimension + 1):
+            groups[name].append(part)
+    for name, nodes in _by_number(markers):
+        # Such nodes are the ends of the segments, if any segment has their number.
+        groups[name].append(Part(nodes, NO_LINKS if name in groups else None))
+    for name, members in _by_number(np.array(regions)):
+        groups[f"{name}:{dimension}d" if name in groups else name].append(cells.part(members))
     with naming(lines.path):
-        return mesh_of_used_nodes(points, np.array(rows, dtype=np.int64), marked)
+        return mesh_of_used_nodes(points, cells.nodes, joined(groups))
+
+
+def _by_number(markers: Floats | Indices) -> Iterator[tuple[str, Indices]]:
+    """0 marks nothing. Fractions that seldom repeat are measurements, and no markers."""
+    numbers, counts = np.unique(known := np.nan_to_num(markers), return_counts=True)
+    if (numbers % 1 == 0).all() or 2 * len(numbers) <= len(markers):
+        places = np.split(np.argsort(known, kind="stable"), np.cumsum(counts))
+        yield from ((f"{k:.15g}", at) for k, at in zip(numbers.tolist(), places, strict=False) if k)
+
+
+def _marked_facets(
+    path: Path, suffix: str, vertices: _Vertices, is_second_order: bool
+) -> list[tuple[str, Part]]:
+    """From the file of this kind beside the mesh, if there is one."""
+    (points, _, base), width = vertices, 3 if suffix == ".face" else 2
+    try:
+        lines = Lines(_companion(path, suffix))
+        if suffix == ".poly":
+            # One with other vertices is the mesher's input, and not its output.
+            own = _read_vertices(lines).points
+            if len(own) and not np.array_equal(own, points):
+                return []
+        count, has_markers = lines.header("facet", defaults=(0,))
+        rows, markers = [], []
+        # TetGen puts a second order's nodes before the marker, and its neighbours after.
+        for fields in lines.records("facet", count * bool(has_markers), 2 + width, optional=5):
+            rows.append(lines.indices(fields[1 : 1 + width], base, len(points)))
+            is_curved = is_second_order and width == 3 and len(fields) >= 8
+            markers.append(lines.integer(fields[7 if is_curved else 1 + width]))
+    except FileNotFoundError:
+        return []
+    except ValueError as error:
+        warn(f"{error}; so the markers of that file are lost")
+        return []
+    facets = Block("facet", width - 1, np.array(rows, dtype=np.int64))
+    return [(name, facets.part(members)) for name, members in _by_number(np.array(markers))]
 
 
 def read_poly(path: Path, h: float) -> Mesh:

@@ -11,9 +11,9 @@ import numpy as np
 
 from pyinf._arrays import Floats, Indices
 from pyinf._kernels.topology import orientations
-from pyinf.io.groups import FIELD_PREFIX
 from pyinf.io.meshio_files import import_meshio
 from pyinf.io.replacing import replacing
+from pyinf.io.stored_tags import NUMBERS, stored
 from pyinf.schemes.skeleton import MeshSkeleton
 from pyinf.solvers.solution import Solution, require_solution
 
@@ -35,15 +35,17 @@ def write_solution(path: str | os.PathLike[str], solution: Solution) -> None:
     arrays: dict[str, Any] = {"u": solution.u, "fixed": ~scheme.free, "contact": solution.contact}
     if scheme._inner.points is not None:
         arrays["points"] = scheme._inner.points
-    tags: Mapping[str, Indices] = {}
+    fields: Mapping[str, Indices] = {}
     if isinstance(scheme._inner, MeshSkeleton):
-        arrays["cells"], tags = scheme._inner.mesh.cells, scheme._inner.mesh.tags
+        arrays["cells"] = scheme._inner.mesh.cells
+        if suffix == ".vtu":
+            fields, arrays[NUMBERS] = stored(scheme._inner.mesh)
     with replacing(file) as draft:
         if suffix == ".npz":
             _write_npz(draft, arrays)
         else:
             _write_vtu(draft, arrays)
-            _insert_tags(draft, tags)
+            _insert_fields(draft, fields)
 
 
 def _write_npz(path: Path, arrays: dict[str, Any]) -> None:
@@ -64,7 +66,7 @@ def _write_vtu(path: Path, arrays: dict[str, Any]) -> None:
     mesh = meshio.Mesh(
         np.pad(points, ((0, 0), (0, 3 - points.shape[1]))),
         [(_CELL_KINDS[cells.shape[1]], cells)],
-        point_data={"u": arrays["u"], **masks},
+        point_data={"u": arrays["u"], **masks} | {k: v for k, v in arrays.items() if k == NUMBERS},
     )
     meshio.vtu.write(path, mesh)
 
@@ -79,16 +81,17 @@ def _oriented(points: Floats, cells: Indices) -> Indices:
     return oriented
 
 
-def _insert_tags(path: Path, tags: Mapping[str, Indices]) -> None:
-    """As field data, which keeps a tag's order and its repeats. meshio does not write any."""
-    if not tags:
+def _insert_fields(path: Path, arrays: Mapping[str, Indices]) -> None:
+    """Field data keeps a tag's order and its repeats. meshio does not write any."""
+    if not arrays:
         return
     lines = ["<UnstructuredGrid>", "<FieldData>"]
-    for name, nodes in tags.items():
+    for name, nodes in arrays.items():
         if _NOT_IN_XML.search(name):
-            raise ValueError(f"the tag {name!r} has a character that XML cannot hold; rename it")
+            tag = name.partition(":")[2]
+            raise ValueError(f"the tag {tag!r} has a character that XML cannot hold; rename it")
         lines.append(
-            f'<DataArray type="Int64" Name={quoteattr(FIELD_PREFIX + name)} format="ascii" '
+            f'<DataArray type="Int64" Name={quoteattr(name)} format="ascii" '
             f'NumberOfTuples="{len(nodes)}">\n{" ".join(map(str, nodes.tolist()))}\n</DataArray>'
         )
     fields = "\n".join([*lines, "</FieldData>"]).encode("ascii", "xmlcharrefreplace")
