@@ -1,4 +1,4 @@
-"""Compile src_c/*.pyx into pyinf._kernels. PYINF_BOUNDSCHECK=1 checks every array access."""
+"""Compile src_c/*/*.pyx into pyinf._kernels. PYINF_BOUNDSCHECK=1 checks every array access."""
 
 import multiprocessing
 import os
@@ -36,7 +36,7 @@ SHARED = "pyinf._kernels._shared"
 build = "build/checked" if CHECKED else "build/release"
 
 # The largest go first, so that the cores finish together.
-sources = sorted(Path("src_c").glob("*.pyx"), key=lambda source: -source.stat().st_size)
+sources = sorted(Path("src_c").glob("*/*.pyx"), key=lambda source: -source.stat().st_size)
 extensions = [
     Extension(SHARED, [f"{build}/_shared.c"], extra_compile_args=GLUE_FLAGS),
     *(
@@ -83,7 +83,7 @@ setup(
     install_requires=requirements,
     ext_modules=cythonize(
         extensions,
-        include_path=["src_c"],
+        include_path=sorted({source.parent.as_posix() for source in sources}),
         build_dir=build,
         compiler_directives=DIRECTIVES,
         shared_utility_qualified_name=SHARED,
