@@ -12,8 +12,8 @@ from scipy.sparse import csr_matrix
 from sklearn.datasets import load_digits
 
 import pyinf
-from pyinf._threads import ALONE
 from pyinf.learning.neighbours import neighbour_lengths
+from pyinf.machine.threads import ALONE
 
 
 def mnist() -> tuple[np.ndarray, np.ndarray]:

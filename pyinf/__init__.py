@@ -9,6 +9,8 @@ Choose a scheme, give it data, and solve:
 array([0.5])
 """
 
+import sys
+
 from pyinf import gallery, plot
 from pyinf.analysis.comparison import SolverComparison, compare_solvers
 from pyinf.analysis.convergence import ConvergenceStudy, convergence_study
@@ -64,3 +66,8 @@ __all__ = [
     "sphere_mesh",
     "write_solution",
 ]
+
+# Pickles of earlier releases name these modules.
+sys.modules["pyinf._potential"] = sys.modules["pyinf.gallery._potential"]
+sys.modules["pyinf._memory"] = sys.modules["pyinf.machine.memory"]
+del sys

@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyinf._arrays import LARGEST_VALUE, Floats, Indices, as_floats
-from pyinf._warn import warn
+from pyinf.basics.arrays import Floats, Indices
+from pyinf.basics.checks import LARGEST_VALUE, as_floats
+from pyinf.basics.warn import warn
 from pyinf.discrete.equation import Equation
 from pyinf.discrete.operator import noise_in
 from pyinf.geometry.survey import tag_values, warn_of_clashes

@@ -6,13 +6,13 @@ from numbers import Real
 
 import numpy as np
 
-from pyinf._arrays import Floats
-from pyinf._threads import Team
-from pyinf._warn import warn
+from pyinf.basics.arrays import Floats
+from pyinf.basics.warn import warn
 from pyinf.data import Data, TaggedData, nodal_values, read_equation, warn_of_unused_values
 from pyinf.discrete.equation import Equation
 from pyinf.discrete.noise import Noise
 from pyinf.discrete.operator import Operator
+from pyinf.machine.threads import Team
 from pyinf.schemes.scheme import Scheme
 from pyinf.schemes.skeleton import MeshSkeleton, Skeleton
 

@@ -1,7 +1,8 @@
 import psutil
 import pytest
 
-from pyinf import _cgroups, _memory, _threads
+from pyinf.machine import cgroups, memory
+from pyinf.machine import threads as threading
 
 
 def fake_linux(folder, groups, mounts, files):
@@ -13,7 +14,7 @@ def fake_linux(folder, groups, mounts, files):
     for name, text in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text)
-    return sorted(_cgroups.memory_limits(folder)), sorted(_cgroups.cpu_quotas(folder))
+    return sorted(cgroups.memory_limits(folder)), sorted(cgroups.cpu_quotas(folder))
 
 
 def test_a_slurm_job_is_limited_above_its_own_group(tmp_path):
@@ -46,18 +47,18 @@ def test_a_container_sees_its_group_as_the_root_of_version_1(tmp_path):
 
 
 def test_other_systems_have_no_groups(tmp_path):
-    assert [*_cgroups.memory_limits(tmp_path), *_cgroups.cpu_quotas(tmp_path)] == []
+    assert [*cgroups.memory_limits(tmp_path), *cgroups.cpu_quotas(tmp_path)] == []
 
 
 def test_the_least_memory_limit_holds(monkeypatch):
-    monkeypatch.setattr(_memory, "memory_limits", lambda: [9000, 5000])
-    assert _memory.memory_limit.__wrapped__() == 5000
+    monkeypatch.setattr(memory, "memory_limits", lambda: [9000, 5000])
+    assert memory.memory_limit.__wrapped__() == 5000
 
 
 def test_windows_is_asked_for_its_memory(monkeypatch):
-    monkeypatch.setattr(_memory, "memory_limits", list)
+    monkeypatch.setattr(memory, "memory_limits", list)
     monkeypatch.delattr("os.sysconf", raising=False)
-    assert _memory.memory_limit.__wrapped__() == psutil.virtual_memory().total
+    assert memory.memory_limit.__wrapped__() == psutil.virtual_memory().total
 
 
 @pytest.mark.parametrize(
@@ -67,7 +68,7 @@ def test_windows_is_asked_for_its_memory(monkeypatch):
 )
 def test_the_default_threads(quota, variable, threads, monkeypatch):
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(6), raising=False)
-    monkeypatch.setattr(_threads, "_least_quota", lambda: quota)
+    monkeypatch.setattr(threading, "_least_quota", lambda: quota)
     monkeypatch.setenv("OMP_NUM_THREADS", variable)
-    assert _threads.Team(None).size == threads
-    assert _threads.Team(5).size == 5
+    assert threading.Team(None).size == threads
+    assert threading.Team(5).size == 5

@@ -6,8 +6,8 @@ import zoo
 from numpy.testing import assert_array_equal
 
 import pyinf
-from pyinf._threads import ALONE
 from pyinf.geometry.refine import LayoutEdges
+from pyinf.machine.threads import ALONE
 from pyinf.sharpening.inputs import Inputs
 
 # Two physical points on one edge, and a line that bends round one triangle.

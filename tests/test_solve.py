@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pyinf
 from pyinf import gallery
-from pyinf._threads import Team
+from pyinf.machine.threads import Team
 from pyinf.solvers import linear, newton
 
 CASE = gallery.aronsson()

@@ -1,6 +1,6 @@
 from types import ModuleType
 
-from pyinf._arrays import Floats
+from pyinf.basics.arrays import Floats
 from pyinf.discrete.arms import Arms
 from pyinf.sharpening.interpolant import Interpolant
 from pyinf.sharpening.plan import Plan

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf._arrays import Floats, Labels, Mask
+from pyinf.basics.arrays import Floats, Labels, Mask
 
 class Boundary:
     def __init__(

@@ -1,4 +1,4 @@
-from pyinf._arrays import Floats, Labels
+from pyinf.basics.arrays import Floats, Labels
 
 def nearest_in_cones(
     points: Floats, boxes: Floats, axes: Floats, cosine: float, queries: Floats

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf._arrays import Floats
+from pyinf.basics.arrays import Floats
 
 def write_keys(
     points: Floats, lower: Floats, extent: float, bits: int, keys: NDArray[np.uint64]

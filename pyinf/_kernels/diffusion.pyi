@@ -1,6 +1,6 @@
 from typing import Any
 
-from pyinf._arrays import Floats, Labels
+from pyinf.basics.arrays import Floats, Labels
 from pyinf.discrete.noise import Laplacian
 
 class DiffusedSystem:

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf._arrays import Floats
+from pyinf.basics.arrays import Floats
 
 class Elimination:
     def __init__(self, size: int, capacity: int) -> None: ...

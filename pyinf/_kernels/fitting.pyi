@@ -1,4 +1,4 @@
-from pyinf._arrays import Floats, Indices, Labels
+from pyinf.basics.arrays import Floats, Indices, Labels
 
 class Fitter:
     def __init__(

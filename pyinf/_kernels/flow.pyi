@@ -1,4 +1,4 @@
-from pyinf._arrays import Floats, Labels
+from pyinf.basics.arrays import Floats, Labels
 from pyinf.schemes.directions import Gauge
 from pyinf.sharpening.interpolant import Interpolant
 

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf._arrays import Floats, Indices, Labels
+from pyinf.basics.arrays import Floats, Indices, Labels
 from pyinf.geometry.surface import Surface
 
 class Tracer:

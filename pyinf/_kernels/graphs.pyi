@@ -1,4 +1,4 @@
-from pyinf._arrays import Floats, Indices, Labels, Mask
+from pyinf.basics.arrays import Floats, Indices, Labels, Mask
 
 def breadth_first(start: Indices, targets: Labels) -> tuple[Labels, int]: ...
 def gather_rows(

@@ -1,4 +1,4 @@
-from pyinf._arrays import Floats, Labels
+from pyinf.basics.arrays import Floats, Labels
 
 def delaunay_cotangents(
     corners: Labels, twins: Labels, lengths: Floats

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf._arrays import Floats, Indices
+from pyinf.basics.arrays import Floats, Indices
 
 class LinearSystem:
     def __init__(self, size: int, width: int) -> None: ...

@@ -3,7 +3,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf._arrays import Floats, Indices, Labels
+from pyinf.basics.arrays import Floats, Indices, Labels
 
 class Cell(IntEnum):
     KNOWN = 0

@@ -1,4 +1,4 @@
-from pyinf._arrays import Floats, Indices, Labels
+from pyinf.basics.arrays import Floats, Indices, Labels
 
 class Locator:
     def __init__(

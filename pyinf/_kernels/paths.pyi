@@ -3,7 +3,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf._arrays import Floats, Labels
+from pyinf.basics.arrays import Floats, Labels
 from pyinf.discrete.arms import Arms
 
 TASK: np.dtype[np.void]

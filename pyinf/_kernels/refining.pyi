@@ -1,8 +1,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf._arrays import Floats, Indices, Labels, Mask
 from pyinf._kernels.topology import Incidence
+from pyinf.basics.arrays import Floats, Indices, Labels, Mask
 
 CORNER_PAIRS: Indices
 

@@ -2,7 +2,7 @@ from collections.abc import Sequence
 
 from numpy.typing import DTypeLike
 
-from pyinf._arrays import Floats, Indices
+from pyinf.basics.arrays import Floats, Indices
 from pyinf.raster.cells import Reals, States
 
 def find_spans(states: States, first: int, stop: int) -> tuple[Indices, Indices]: ...

@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from pyinf._arrays import Floats, Indices
+from pyinf.basics.arrays import Floats, Indices
 from pyinf.raster.cells import Reals, States
 
 def find_runs(states: States, first: int, stop: int) -> tuple[Indices, Indices]: ...

@@ -1,7 +1,7 @@
 from enum import IntEnum
 from typing import Any
 
-from pyinf._arrays import Floats, Indices
+from pyinf.basics.arrays import Floats, Indices
 from pyinf.discrete.arms import Arms
 from pyinf.discrete.noise import Noise
 

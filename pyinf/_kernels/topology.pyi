@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf._arrays import Floats, Labels
+from pyinf.basics.arrays import Floats, Labels
 
 def orientations(points: Floats, cells: Labels, tolerance: float = ...) -> NDArray[np.int8]: ...
 def folded_cell(points: Floats, cells: Labels, neighbours: Labels) -> int: ...

@@ -1,4 +1,4 @@
-from pyinf._arrays import Floats, Labels
+from pyinf.basics.arrays import Floats, Labels
 from pyinf.geometry.sight import Sight
 
 def trace_segments(

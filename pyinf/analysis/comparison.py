@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from pyinf._axes import plane_axes
 from pyinf.analysis.table import Record, format_table
 from pyinf.data import Data
+from pyinf.plot._axes import plane_axes
 from pyinf.problem import Problem
 from pyinf.solvers.solution import ConvergenceError, Solution
 from pyinf.solvers.solve import require_method, require_problem, solve

@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from pyinf._arrays import Floats, Mask, as_count, as_length, as_positive
-from pyinf._axes import literal, plane_axes
 from pyinf.analysis.table import Record, format_table
+from pyinf.basics.arrays import Floats, Mask
+from pyinf.basics.checks import as_count, as_length, as_positive
 from pyinf.gallery import Case
 from pyinf.geometry.mesh import Mesh
+from pyinf.plot._axes import literal, plane_axes
 from pyinf.problem import Problem
 from pyinf.schemes.two_scale import BoundaryTreatment, TwoScale
 from pyinf.sharpening.scheme import CubicReader

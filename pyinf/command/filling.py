@@ -12,12 +12,12 @@ import rasterio
 from rasterio.enums import ColorInterp
 from tqdm import tqdm
 
-from pyinf._memory import TooLargeError, memory_limit
-from pyinf._threads import Team
 from pyinf.command.merging import Merger
 from pyinf.command.source import Bands, data_bands, geometry_of, require_same_grid
 from pyinf.command.target import drafted, driver_for
 from pyinf.io.replacing import writable_target
+from pyinf.machine.memory import TooLargeError, memory_limit
+from pyinf.machine.threads import Team
 from pyinf.raster.fill import fill
 from pyinf.raster.settings import as_radius, require_method
 

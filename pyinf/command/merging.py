@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.enums import ColorInterp, MaskFlags
 
-from pyinf._arrays import Mask
+from pyinf.basics.arrays import Mask
 from pyinf.command.source import Bands, Place, window_of
 from pyinf.raster.markers import Markers
 

@@ -13,7 +13,7 @@ import rasterio.shutil
 from rasterio.drivers import driver_from_extension
 from rasterio.enums import ColorInterp, Resampling
 
-from pyinf._warn import warn
+from pyinf.basics.warn import warn
 from pyinf.io.replacing import writable_target
 
 _LOSSY = ("JPEG", "YCbCr JPEG", "WEBP", "JXL", "LERC", "LERC_DEFLATE", "LERC_ZSTD")

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pyinf._arrays import Floats, Indices, Labels, Mask
 from pyinf._kernels.graphs import blocks_read, edges_have_twins, stranded_rows
-from pyinf._memory import require_memory
+from pyinf.basics.arrays import Floats, Indices, Labels, Mask
+from pyinf.machine.memory import require_memory
 
 _ARMS_PER_BLOCK = 2**16
 _MOST_BLOCKS = 2048

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyinf._arrays import Floats, Indices
+from pyinf.basics.arrays import Floats, Indices
 from pyinf.discrete.arms import Arms
 from pyinf.discrete.noise import Noise
 

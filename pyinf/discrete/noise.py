@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from pyinf._arrays import Floats, Indices, Labels
+from pyinf.basics.arrays import Floats, Indices, Labels
 from pyinf.discrete.arms import Arms
 
 # Kernels divide by the arms' share. At p = 2 they get this, which no solve can notice.

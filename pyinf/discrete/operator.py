@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyinf._arrays import ROUNDOFF, Floats, Indices
 from pyinf._kernels.sweeps import Pass, Sweeper
-from pyinf._threads import Team
+from pyinf.basics.arrays import ROUNDOFF, Floats, Indices
 from pyinf.discrete.equation import Equation
+from pyinf.machine.threads import Team
 
 # A pull is known no better than to this fraction of the largest value.
 NOISE = 4 * ROUNDOFF

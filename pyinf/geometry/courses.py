@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from pyinf._arrays import Floats, Indices, extent_of, rounding_of
+from pyinf.basics.arrays import Floats, Indices, extent_of, rounding_of
 from pyinf.geometry.segments import chain_through, segment_lines
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pyinf._arrays import Floats, Indices, extent_of
 from pyinf._kernels.curve import write_keys
-from pyinf._threads import ALONE, Team, slices
+from pyinf.basics.arrays import Floats, Indices, extent_of
+from pyinf.machine.threads import ALONE, Team, slices
 
 _POINTS_PER_TASK = 2**12
 

@@ -8,18 +8,15 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from pyinf._arrays import (
+from pyinf.basics.arrays import (
     Floats,
     Indices,
-    as_floats,
-    as_length,
-    as_points,
     distinct_in_order,
     extent_of,
     format_point,
     rounding_of,
 )
-from pyinf._memory import TooLargeError, require_memory
+from pyinf.basics.checks import as_floats, as_length, as_points
 from pyinf.geometry.inner_data import Lines, courses_of, with_data
 from pyinf.geometry.mesh import Mesh, seamless_mesh, with_courses, without_unused_nodes
 from pyinf.geometry.outline import Outline, Ring, Shell, polygon_outline
@@ -28,6 +25,7 @@ from pyinf.geometry.segments import Subdivision, distinct_segments, segment_line
 from pyinf.geometry.slits import opened
 from pyinf.geometry.tags import NO_LINKS, LinkedTags
 from pyinf.geometry.triangulate import triangulate
+from pyinf.machine.memory import TooLargeError, require_memory
 
 MOST_NODES = 20_000_000
 

@@ -8,7 +8,8 @@ import shapely
 from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
-from pyinf._arrays import Floats, as_floats, format_point
+from pyinf.basics.arrays import Floats, format_point
+from pyinf.basics.checks import as_floats
 from pyinf.geometry.courses import Course
 from pyinf.geometry.outline import Outline, planar_points
 from pyinf.geometry.segments import (

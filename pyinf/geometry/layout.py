@@ -6,12 +6,20 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from pyinf._arrays import Floats, Indices, Labels, Mask, extent_of, inverse_permutation, rounding_of
 from pyinf._kernels.boundary import Boundary
 from pyinf._kernels.locate import Locator
 from pyinf._kernels.topology import Incidence, box_tree, orientations
-from pyinf._threads import ALONE, Team, slices
+from pyinf.basics.arrays import (
+    Floats,
+    Indices,
+    Labels,
+    Mask,
+    extent_of,
+    inverse_permutation,
+    rounding_of,
+)
 from pyinf.geometry.curve import curve_order
+from pyinf.machine.threads import ALONE, Team, slices
 
 _CELLS_PER_TASK = 2**11
 

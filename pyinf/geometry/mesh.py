@@ -7,27 +7,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyinf._arrays import (
+from pyinf._kernels.locate import evaluate
+from pyinf.basics.arrays import Floats, Indices, extent_of, frozen, inverse_permutation
+from pyinf.basics.checks import (
     LARGEST_LENGTH,
-    Floats,
-    Indices,
     as_array,
     as_floats,
     as_length,
     as_points,
     as_queries,
-    extent_of,
-    frozen,
-    inverse_permutation,
 )
-from pyinf._kernels.locate import evaluate
-from pyinf._threads import ALONE, Team
 from pyinf.geometry.courses import Course
 from pyinf.geometry.curve import curve_order
 from pyinf.geometry.layout import Layout
 from pyinf.geometry.seams import warn_of_seams
 from pyinf.geometry.surface import Surface
 from pyinf.geometry.tags import LinkedTags, Tags, links_of, tags_of_kept_nodes
+from pyinf.machine.threads import ALONE, Team
 
 # Points, cells and tags; then perhaps `original_indices`, and the courses of its lines.
 _State = tuple[Any, ...]

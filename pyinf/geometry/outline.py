@@ -8,16 +8,9 @@ import shapely
 from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
-from pyinf._arrays import (
-    Floats,
-    Indices,
-    as_length,
-    as_points,
-    extent_of,
-    format_point,
-    rounding_of,
-)
-from pyinf._warn import warn
+from pyinf.basics.arrays import Floats, Indices, extent_of, format_point, rounding_of
+from pyinf.basics.checks import as_length, as_points
+from pyinf.basics.warn import warn
 from pyinf.geometry.segments import (
     chain_through,
     clean_segments,

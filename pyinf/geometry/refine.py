@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from pyinf._arrays import Floats, Indices, Labels, Mask
 from pyinf._kernels import refining
 from pyinf._kernels.flips import flip_edges
 from pyinf._kernels.topology import Incidence
-from pyinf._threads import Team
+from pyinf.basics.arrays import Floats, Indices, Labels, Mask
 from pyinf.geometry.layout import Layout, cells_across
+from pyinf.machine.threads import Team
 
 # The most by which a new node's weights differ from those of a midpoint, and the share of its
 # volume that a cell must keep.

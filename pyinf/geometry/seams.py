@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pyinf._arrays import format_point
 from pyinf._kernels.topology import folded_cell
-from pyinf._warn import warn
+from pyinf.basics.arrays import format_point
+from pyinf.basics.warn import warn
 from pyinf.geometry.layout import Layout
 
 # A gap below this fraction of a cell's height is none.

@@ -10,8 +10,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from pyinf._arrays import Floats, Indices, distinct_in_order, format_point, ranges
-from pyinf._memory import TooLargeError
+from pyinf.basics.arrays import Floats, Indices, distinct_in_order, format_point, ranges
+from pyinf.machine.memory import TooLargeError
 
 MOST_CROSSINGS = 200_000
 

@@ -5,8 +5,8 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from pyinf._arrays import Floats, Labels, Mask
 from pyinf._kernels.tracing import trace_segments
+from pyinf.basics.arrays import Floats, Labels, Mask
 from pyinf.geometry.layout import Layout
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from pyinf._arrays import Floats, Indices, distinct_in_order, ranges
+from pyinf.basics.arrays import Floats, Indices, distinct_in_order, ranges
 from pyinf.geometry.tags import LinkedTags, links_of
 
 

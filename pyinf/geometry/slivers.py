@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from pyinf._arrays import Floats
+from pyinf.basics.arrays import Floats
 from pyinf.geometry.segments import (
     clean_segments,
     crossed_segments,

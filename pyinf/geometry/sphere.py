@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from pyinf._arrays import as_length, ranges
+from pyinf.basics.arrays import ranges
+from pyinf.basics.checks import as_length
 from pyinf.geometry.generators import refuse_size
 from pyinf.geometry.mesh import Mesh, seamless_mesh
 

@@ -7,9 +7,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from pyinf._arrays import Floats, Indices, Labels, Mask, extent_of, rounding_of
 from pyinf._kernels.nearest import nearest_cells
 from pyinf._kernels.topology import box_tree
+from pyinf.basics.arrays import Floats, Indices, Labels, Mask, extent_of, rounding_of
 from pyinf.geometry.layout import Layout
 from pyinf.geometry.refine import Edges
 

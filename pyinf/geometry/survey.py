@@ -6,8 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyinf._arrays import Floats, Indices, Mask, as_floats, format_point
-from pyinf._warn import warn
+from pyinf.basics.arrays import Floats, Indices, Mask, format_point
+from pyinf.basics.checks import as_floats
+from pyinf.basics.warn import warn
 from pyinf.geometry.mesh import Mesh, course_of
 from pyinf.geometry.tags import NO_LINKS, links_of
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyinf._arrays import Indices, as_indices, frozen
+from pyinf.basics.arrays import Indices, frozen
+from pyinf.basics.checks import as_indices
 
 _MOST_LISTED = 40
 

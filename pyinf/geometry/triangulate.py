@@ -7,7 +7,7 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from pyinf._arrays import Floats, Indices
+from pyinf.basics.arrays import Floats, Indices
 
 # An outline, with no new points on its segments, angles of 28 degrees, and bounded areas.
 _SWITCHES = "pYYq28a"

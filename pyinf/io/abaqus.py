@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pyinf._warn import warn
+from pyinf.basics.warn import warn
 from pyinf.geometry.mesh import Mesh
 from pyinf.io.abaqus_mesh import assembled
 from pyinf.io.abaqus_parts import Members, Scope, kind_of

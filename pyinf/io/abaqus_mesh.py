@@ -8,7 +8,7 @@ from operator import itemgetter
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from pyinf._arrays import Floats
+from pyinf.basics.arrays import Floats
 from pyinf.geometry.mesh import Mesh
 from pyinf.geometry.tags import NO_LINKS
 from pyinf.io.abaqus_parts import Kind, Members, Scope

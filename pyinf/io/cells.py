@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf._arrays import Floats, Indices, as_floats, as_points, extent_of, rounding_of
+from pyinf.basics.arrays import Floats, Indices, extent_of, rounding_of
+from pyinf.basics.checks import as_floats, as_points
 from pyinf.geometry.mesh import Mesh, with_originals
 from pyinf.geometry.tags import NO_LINKS, tags_of_kept_nodes
 from pyinf.io.parts import Part, warn_of_lost_groups

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pyinf._arrays import Indices
+from pyinf.basics.arrays import Indices
 from pyinf.geometry.tags import LinkedTags
 from pyinf.io.cells import Block
 from pyinf.io.gmsh import Key, Model

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NoReturn
 
-from pyinf._warn import warn
+from pyinf.basics.warn import warn
 from pyinf.io.text import decode
 
 _NUMBER_START = re.compile(r"[-+]?\.?\d")

@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from pyinf._warn import warn
+from pyinf.basics.warn import warn
 from pyinf.geometry.mesh import Mesh, with_more_tags
 from pyinf.io.cells import Block, mesh_from_blocks
 from pyinf.io.companions import HeavyData

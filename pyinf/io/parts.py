@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyinf._arrays import Indices
-from pyinf._warn import warn
+from pyinf.basics.arrays import Indices
+from pyinf.basics.warn import warn
 from pyinf.geometry.tags import NO_LINKS, LinkedTags
 
 

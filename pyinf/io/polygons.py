@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyinf._arrays import Floats, Indices
+from pyinf.basics.arrays import Floats, Indices
 
 
 def triangles_of(points: Floats, polygons: Indices) -> Indices:

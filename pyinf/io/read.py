@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from pyinf._arrays import as_length, as_positive
+from pyinf.basics.checks import as_length, as_positive
 from pyinf.geometry.mesh import Mesh
 from pyinf.io import scans
 from pyinf.io.abaqus import read_abaqus

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyinf._arrays import Floats
+from pyinf.basics.arrays import Floats
 
 
 class Polygons(NamedTuple):

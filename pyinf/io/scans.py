@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pyinf._arrays import Floats, as_floats
+from pyinf.basics.arrays import Floats
+from pyinf.basics.checks import as_floats
 from pyinf.geometry.mesh import Mesh
 from pyinf.io.cells import Block, mesh_from_blocks
 from pyinf.io.meshio_files import read_with_meshio

@@ -13,7 +13,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from pyinf._arrays import Floats, Indices
+from pyinf.basics.arrays import Floats, Indices
 from pyinf.geometry.mesh import Mesh
 from pyinf.geometry.tags import LinkedTags, links_of, tags_of_kept_nodes
 from pyinf.io.parts import warn_of_lost_groups

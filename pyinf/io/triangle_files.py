@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyinf._arrays import Floats, Indices
-from pyinf._warn import warn
+from pyinf.basics.arrays import Floats, Indices
+from pyinf.basics.warn import warn
 from pyinf.geometry.generators import mesh_outline
 from pyinf.geometry.mesh import Mesh, seamless_mesh
 from pyinf.geometry.outline import seeded_outline

@@ -9,8 +9,8 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from pyinf._arrays import Floats, Indices
 from pyinf._kernels.topology import orientations
+from pyinf.basics.arrays import Floats, Indices
 from pyinf.io.meshio_files import import_meshio
 from pyinf.io.replacing import replacing
 from pyinf.io.stored_tags import NUMBERS, stored

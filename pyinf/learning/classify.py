@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pyinf._arrays import Floats, Indices, Mask, as_array, as_count, as_floats, as_points
-from pyinf._threads import ALONE, Team
+from pyinf.basics.arrays import Floats, Indices, Mask
+from pyinf.basics.checks import as_array, as_count, as_floats, as_points
 from pyinf.discrete.equation import Equation
 from pyinf.discrete.operator import Operator
 from pyinf.learning.neighbours import neighbour_lengths
 from pyinf.learning.scores import balanced
+from pyinf.machine.threads import ALONE, Team
 from pyinf.problem import as_exponent, noise_of
 from pyinf.schemes.graph import Graph
 from pyinf.solvers.monitor import Monitor, Stopped

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from pyinf._arrays import Floats, Indices
-from pyinf._threads import Team, slices
+from pyinf.basics.arrays import Floats, Indices
+from pyinf.machine.threads import Team, slices
 from pyinf.schemes.neighbourhoods import distances_between
 
 # Above this, a tree looks at most rows anyway, and products of matrices are far faster.

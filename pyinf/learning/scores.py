@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pyinf._arrays import Floats, Labels
+from pyinf.basics.arrays import Floats, Labels
 
 _ROUNDS, _STEPS = 3, 10
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pyinf._warn import warn
+from pyinf.basics.warn import warn
 from pyinf.raster.labels import aligned, as_raster, dimension_names, named_like_channels
 from pyinf.raster.settings import as_axis
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf._arrays import Indices, Mask
 from pyinf._kernels.lattice import Cell
-from pyinf._threads import Team
+from pyinf.basics.arrays import Indices, Mask
+from pyinf.machine.threads import Team
 from pyinf.raster.cells import Reals, States, describe_cell
 from pyinf.raster.lattice import Lattice
 from pyinf.raster.pyramid import Pyramid

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf._arrays import Indices
-from pyinf._threads import Team, slices
+from pyinf.basics.arrays import Indices
+from pyinf.machine.threads import Team, slices
 
 Reals = NDArray[np.floating[Any]]
 States = NDArray[np.uint8]  # of pyinf._kernels.lattice.Cell

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pyinf._arrays import as_count, as_positive
+from pyinf.basics.checks import as_count, as_positive
 from pyinf.raster import arguments
 from pyinf.raster.arguments import Unset
 from pyinf.raster.block import fill_block

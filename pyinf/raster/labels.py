@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf._arrays import as_array
+from pyinf.basics.checks import as_array
 from pyinf.raster.markers import Markers
 
 NO_DATA = ("_FillValue", "missing_value", "nodata", "nodatavals")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pyinf._memory import require_memory
+from pyinf.machine.memory import require_memory
 from pyinf.raster.block import fill_block
 from pyinf.raster.contrast import default_contrast, extreme_values
 from pyinf.raster.labels import is_lazy

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf._arrays import Mask
-from pyinf._warn import warn
+from pyinf.basics.arrays import Mask
+from pyinf.basics.warn import warn
 
 # GDAL's, netCDF's and the older habits, in either sign.
 _USUAL = (999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1)

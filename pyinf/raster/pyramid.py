@@ -9,11 +9,12 @@ from typing import Any, Literal
 import numpy as np
 from scipy import ndimage
 
-from pyinf._arrays import LARGEST_VALUE, Indices
 from pyinf._kernels import levels, relaxing
 from pyinf._kernels.lattice import Cell
 from pyinf._kernels.vectors import fastest
-from pyinf._threads import Team
+from pyinf.basics.arrays import Indices
+from pyinf.basics.checks import LARGEST_VALUE
+from pyinf.machine.threads import Team
 from pyinf.raster.cells import (
     Reals,
     States,

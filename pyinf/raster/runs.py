@@ -5,9 +5,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from pyinf._arrays import Floats, Indices, Mask
 from pyinf._kernels import runs
-from pyinf._threads import Team
+from pyinf.basics.arrays import Floats, Indices, Mask
+from pyinf.machine.threads import Team
 from pyinf.raster.cells import Reals, States, by_rows, in_3d, sparse_rows, wraps_in_3d
 
 

@@ -8,7 +8,8 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyinf._arrays import Floats, as_floats, as_length, as_positive
+from pyinf.basics.arrays import Floats
+from pyinf.basics.checks import as_floats, as_length, as_positive
 from pyinf.raster.markers import Markers
 
 LARGEST_RADIUS, LARGEST_IN_PYRAMID = 16, 3  # the second as in relaxing.pyx

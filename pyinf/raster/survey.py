@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf._arrays import Mask
 from pyinf._kernels.lattice import Cell
-from pyinf._threads import Team, slices
+from pyinf.basics.arrays import Mask
+from pyinf.machine.threads import Team, slices
 from pyinf.raster.cells import CELLS_PER_TASK, Reals, States
 from pyinf.raster.markers import Markers
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from pyinf._arrays import Indices, Labels, Mask
 from pyinf._kernels.lattice import Cell
-from pyinf._threads import Team
+from pyinf.basics.arrays import Indices, Labels, Mask
+from pyinf.machine.threads import Team
 from pyinf.raster.cells import States
 from pyinf.raster.runs import Runs
 from pyinf.raster.settings import Settings

@@ -9,14 +9,14 @@ from itertools import chain, pairwise
 import numpy as np
 from scipy.spatial import KDTree
 
-from pyinf._arrays import Floats, Indices, Labels, Mask, rounding_of
 from pyinf._kernels.cones import nearest_in_cones
 from pyinf._kernels.topology import box_tree
-from pyinf._threads import ALONE, slices
+from pyinf.basics.arrays import Floats, Indices, Labels, Mask, rounding_of
 from pyinf.discrete.arms import Arms
 from pyinf.discrete.equation import Equation
 from pyinf.discrete.noise import Laplacian
 from pyinf.discrete.operator import Operator
+from pyinf.machine.threads import ALONE, slices
 from pyinf.schemes.directions import round_directions
 from pyinf.schemes.neighbourhoods import SAME_POINT, TIE, arm_lengths, distances_between, nearest
 

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull, KDTree
 
-from pyinf._arrays import Floats, as_count, as_points, format_point
-from pyinf._memory import TooLargeError
+from pyinf.basics.arrays import Floats, format_point
+from pyinf.basics.checks import as_count, as_points
+from pyinf.machine.memory import TooLargeError
 from pyinf.schemes.norms import EllipticNorm, Norm
 
 MOST_DIRECTIONS = 100_000

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from pyinf._arrays import Floats, Indices, Labels, Mask, inverse_permutation, ranges
 from pyinf._kernels.graphs import gather_rows
+from pyinf.basics.arrays import Floats, Indices, Labels, Mask, inverse_permutation, ranges
 from pyinf.discrete.arms import Arms
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from pyinf._arrays import Floats, Indices, Labels, Mask, inverse_permutation
 from pyinf._kernels.intrinsic import delaunay_cotangents
+from pyinf.basics.arrays import Floats, Indices, Labels, Mask, inverse_permutation
 from pyinf.discrete.arms import Arms
 from pyinf.discrete.noise import Laplacian
 from pyinf.geometry.layout import Layout

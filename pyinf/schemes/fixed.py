@@ -5,7 +5,8 @@ from collections.abc import Callable, Collection
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyinf._arrays import Mask, as_array
+from pyinf.basics.arrays import Mask
+from pyinf.basics.checks import as_array
 from pyinf.geometry.mesh import Mesh
 from pyinf.schemes.scheme import as_fixed_mask
 

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pyinf._arrays import LARGEST_LENGTH, SMALLEST_LENGTH, Floats, as_floats
 from pyinf._kernels.graphs import breadth_first
-from pyinf._warn import warn
+from pyinf.basics.arrays import Floats
+from pyinf.basics.checks import LARGEST_LENGTH, SMALLEST_LENGTH, as_floats
+from pyinf.basics.warn import warn
 from pyinf.discrete.arms import require_room_for_arms
 from pyinf.schemes.edges import Edges, arms_along
 from pyinf.schemes.networks import is_network, lengths_of, places_of

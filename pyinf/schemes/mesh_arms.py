@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyinf._arrays import Floats, Indices, Labels, Mask, inverse_permutation
-from pyinf._threads import Team, slices
+from pyinf.basics.arrays import Floats, Indices, Labels, Mask, inverse_permutation
 from pyinf.discrete.arms import Arms
 from pyinf.geometry.layout import Layout
+from pyinf.machine.threads import Team, slices
 from pyinf.schemes.sighted import SightedArms
 
 _ARMS_PER_TASK = 2**17

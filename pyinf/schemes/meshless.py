@@ -9,19 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.sparse import coo_array, csr_array
 from scipy.spatial import KDTree
 
-from pyinf._arrays import (
-    LARGEST_LENGTH,
-    ROUNDOFF,
-    Floats,
-    Labels,
-    Mask,
-    as_length,
-    as_points,
-    as_queries,
-    extent_of,
-    frozen,
-    rounding_of,
-)
+from pyinf.basics.arrays import ROUNDOFF, Floats, Labels, Mask, extent_of, frozen, rounding_of
+from pyinf.basics.checks import LARGEST_LENGTH, as_length, as_points, as_queries
 from pyinf.discrete.equation import Equation
 from pyinf.discrete.noise import Laplacian
 from pyinf.schemes.cloud_reader import CloudReader

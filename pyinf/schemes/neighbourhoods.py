@@ -7,9 +7,9 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from pyinf._arrays import Floats, Indices, Labels, Mask
-from pyinf._threads import slices
+from pyinf.basics.arrays import Floats, Indices, Labels, Mask
 from pyinf.discrete.arms import require_room_for_arms
+from pyinf.machine.threads import slices
 
 # Distances that differ by less than this fraction of eps are equal.
 TIE = 1e-9

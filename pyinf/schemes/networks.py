@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from pyinf._warn import warn
+from pyinf.basics.warn import warn
 
 
 def is_network(value: object) -> bool:

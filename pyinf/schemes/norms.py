@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyinf._arrays import Floats, as_floats, as_positive, format_point
+from pyinf.basics.arrays import Floats, format_point
+from pyinf.basics.checks import as_floats, as_positive
 
 Gauge = Callable[[Floats], Floats]
 

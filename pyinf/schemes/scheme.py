@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyinf._arrays import Mask, as_array, as_indices, frozen
+from pyinf.basics.arrays import Mask, frozen
+from pyinf.basics.checks import as_array, as_indices
 from pyinf.schemes.skeleton import Skeleton
 
 

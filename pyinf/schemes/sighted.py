@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from pyinf._arrays import Floats, Indices, Labels, Mask, ranges
+from pyinf.basics.arrays import Floats, Indices, Labels, Mask, ranges
 from pyinf.geometry.sight import Sight
 from pyinf.schemes.directions import DualSphere
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyinf._arrays import Floats, Indices, Mask, format_point
+from pyinf.basics.arrays import Floats, Indices, Mask, format_point
 from pyinf.discrete.arms import Arms
 from pyinf.discrete.equation import Equation
 from pyinf.discrete.noise import Laplacian

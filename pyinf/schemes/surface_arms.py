@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf._arrays import Indices, Labels, Mask, inverse_permutation
 from pyinf._kernels.geodesics import Tracer
 from pyinf._kernels.unfolding import HINGE_BYTES, SIGHTING, make_hinges, sightings
-from pyinf._threads import Team, slices
+from pyinf.basics.arrays import Indices, Labels, Mask, inverse_permutation
 from pyinf.discrete.arms import Arms, require_room_for_arms
 from pyinf.geometry.sight import Sight
 from pyinf.geometry.surface import Surface, stand_ins
+from pyinf.machine.threads import Team, slices
 from pyinf.schemes.sighted import Rows
 
 _ARMS_PER_TASK, _CELLS_PER_TASK, _SOURCES_PER_TASK = 2**16, 2**14, 64

@@ -5,22 +5,15 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyinf._arrays import (
-    Floats,
-    Mask,
-    as_length,
-    as_positive,
-    extent_of,
-    format_point,
-    frozen,
-)
-from pyinf._threads import Team
-from pyinf._warn import warn
+from pyinf.basics.arrays import Floats, Mask, extent_of, format_point, frozen
+from pyinf.basics.checks import as_length, as_positive
+from pyinf.basics.warn import warn
 from pyinf.discrete.arms import Arms, require_room_for_arms
 from pyinf.geometry.layout import Layout
 from pyinf.geometry.mesh import Mesh, is_surface, refuse_surface
 from pyinf.geometry.sight import Sight
 from pyinf.geometry.surface import Surface
+from pyinf.machine.threads import Team
 from pyinf.schemes.directions import DualSphere
 from pyinf.schemes.fixed import Fixed, fixed_nodes
 from pyinf.schemes.mesh_arms import MeshArms

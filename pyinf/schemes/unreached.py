@@ -5,7 +5,7 @@ from typing import Literal, TypeVar
 
 import numpy as np
 
-from pyinf._arrays import Indices, Mask, inverse_permutation
+from pyinf.basics.arrays import Indices, Mask, inverse_permutation
 from pyinf.discrete.arms import Arms
 from pyinf.schemes.skeleton import Skeleton
 

@@ -3,10 +3,10 @@
 import math
 from time import perf_counter
 
-from pyinf._arrays import as_count, as_positive
-from pyinf._threads import Team
+from pyinf.basics.checks import as_count, as_positive
 from pyinf.data import Data, TaggedData
 from pyinf.geometry.mesh import Mesh, refuse_surface
+from pyinf.machine.threads import Team
 from pyinf.problem import as_exponent
 from pyinf.schemes.directions import DualSphere
 from pyinf.schemes.fixed import Fixed

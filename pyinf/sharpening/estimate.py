@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pyinf._arrays import Floats
+from pyinf.basics.arrays import Floats
 from pyinf.sharpening import signs, tuning
 from pyinf.sharpening.inputs import Inputs
 from pyinf.sharpening.rounds import Rounds

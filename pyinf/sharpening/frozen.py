@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from pyinf._arrays import Floats, Mask
+from pyinf.basics.arrays import Floats, Mask
 from pyinf.discrete.equation import Equation
 from pyinf.discrete.operator import Misfit, Operator
 from pyinf.problem import Problem

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from pyinf._arrays import Indices, Labels, Mask, inverse_permutation
+from pyinf.basics.arrays import Indices, Labels, Mask, inverse_permutation
 from pyinf.geometry.refine import LayoutEdges
 from pyinf.geometry.tags import LinkedTags, links_of
 

@@ -6,12 +6,12 @@ from typing import TypeGuard
 
 import numpy as np
 
-from pyinf._arrays import Floats, Indices, Mask
-from pyinf._threads import Team
+from pyinf.basics.arrays import Floats, Indices, Mask
 from pyinf.data import Data, TaggedData, node_values
 from pyinf.geometry.mesh import Mesh, seamless_mesh
 from pyinf.geometry.refine import LayoutEdges, Refinement
 from pyinf.geometry.survey import tag_values
+from pyinf.machine.threads import Team
 from pyinf.schemes.fixed import Fixed, fixed_nodes, tag_names
 from pyinf.sharpening.heirs import Heirs
 from pyinf.sharpening.source import Source, interpolated

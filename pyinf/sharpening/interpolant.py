@@ -7,13 +7,13 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from pyinf._arrays import Floats, Indices, Labels, Mask, ranges
 from pyinf._kernels import fitting
 from pyinf._kernels.stencils import neighbour_lists, smoothed_edges, stencil_lists
 from pyinf._kernels.topology import Incidence
 from pyinf._kernels.vectors import fastest
-from pyinf._threads import Team, slices
+from pyinf.basics.arrays import Floats, Indices, Labels, Mask, ranges
 from pyinf.geometry.sight import Sight
+from pyinf.machine.threads import Team, slices
 
 ROWS_PER_TASK = 2**9
 _FITTER: type[fitting.Fitter] = fastest(fitting).Fitter

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyinf._arrays import Floats, Mask
+from pyinf.basics.arrays import Floats, Mask
 from pyinf.geometry.refine import LayoutEdges
 from pyinf.problem import Problem
 from pyinf.schemes.fixed import fixed_nodes

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pyinf._arrays import Floats, Mask
+from pyinf.basics.arrays import Floats, Mask
 from pyinf.sharpening import tuning
 from pyinf.sharpening.level import Level
 

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from pyinf._arrays import Floats
+from pyinf.basics.arrays import Floats
 from pyinf.sharpening import tuning
 
 

@@ -6,10 +6,10 @@ from itertools import chain
 import numpy as np
 from scipy.spatial import KDTree
 
-from pyinf._arrays import Floats, Indices, Labels, Mask, extent_of, inverse_permutation
 from pyinf._kernels.flow import Flow
-from pyinf._threads import Team, slices
+from pyinf.basics.arrays import Floats, Indices, Labels, Mask, extent_of, inverse_permutation
 from pyinf.discrete.arms import Arms, require_room_for_arms
+from pyinf.machine.threads import Team, slices
 from pyinf.schemes.directions import DualSphere, round_directions
 from pyinf.sharpening import tuning
 from pyinf.sharpening.interpolant import ROWS_PER_TASK, Interpolant

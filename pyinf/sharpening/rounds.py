@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from pyinf._arrays import Floats, Indices, Labels, Mask
 from pyinf._kernels.aiming import Aimer
-from pyinf._threads import slices
+from pyinf.basics.arrays import Floats, Indices, Labels, Mask
 from pyinf.data import Data, TaggedData, read_equation
 from pyinf.discrete.equation import Equation
 from pyinf.geometry.mesh import Mesh
 from pyinf.geometry.sight import Sight
+from pyinf.machine.threads import slices
 from pyinf.problem import noise_of, problem_of
 from pyinf.sharpening import tuning
 from pyinf.sharpening.defect import Defect

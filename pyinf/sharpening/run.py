@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from time import perf_counter
 
-from pyinf._threads import Team
+from pyinf.machine.threads import Team
 from pyinf.schemes.directions import DualSphere
 from pyinf.solvers.solution import Iteration
 

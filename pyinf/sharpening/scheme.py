@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyinf._arrays import Floats, Mask
-from pyinf._threads import Team
+from pyinf.basics.arrays import Floats, Mask
 from pyinf.discrete.equation import Equation
 from pyinf.geometry.mesh import Mesh
 from pyinf.geometry.sight import Sight
+from pyinf.machine.threads import Team
 from pyinf.schemes.scheme import Scheme
 from pyinf.schemes.skeleton import MeshSkeleton
 from pyinf.sharpening.interpolant import Interpolant

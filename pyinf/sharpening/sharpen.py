@@ -4,9 +4,9 @@ from time import perf_counter
 
 import numpy as np
 
-from pyinf._arrays import Floats
-from pyinf._threads import Team
+from pyinf.basics.arrays import Floats
 from pyinf.geometry.mesh import refuse_surface
+from pyinf.machine.threads import Team
 from pyinf.schemes.directions import DualSphere
 from pyinf.schemes.skeleton import MeshSkeleton
 from pyinf.sharpening import tuning

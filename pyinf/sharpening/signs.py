@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from pyinf._arrays import Floats, Indices, extent_of, ranges
+from pyinf.basics.arrays import Floats, Indices, extent_of, ranges
 from pyinf.sharpening import tuning
 from pyinf.sharpening.inputs import Inputs
 from pyinf.sharpening.rounds import Rounds

@@ -8,7 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyinf._arrays import LARGEST_VALUE, Floats, Indices, as_floats
+from pyinf.basics.arrays import Floats, Indices
+from pyinf.basics.checks import LARGEST_VALUE, as_floats
 from pyinf.discrete.arms import Arms
 from pyinf.geometry.mesh import Mesh
 from pyinf.sharpening import tuning

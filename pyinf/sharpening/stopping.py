@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pyinf._arrays import Mask, format_point
-from pyinf._memory import memory_limit
+from pyinf.basics.arrays import Mask, format_point
+from pyinf.machine.memory import memory_limit
 from pyinf.sharpening import tuning
 from pyinf.sharpening.estimate import Estimate
 from pyinf.sharpening.level import Level

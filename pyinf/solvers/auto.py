@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from pyinf._arrays import Floats
 from pyinf._kernels.graphs import depth_from_data
+from pyinf.basics.arrays import Floats
 from pyinf.discrete.arms import Arms
 from pyinf.discrete.operator import Operator
 from pyinf.solvers.coarse import coarsen

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyinf._arrays import Labels, ranges
+from pyinf.basics.arrays import Labels, ranges
 from pyinf.discrete.arms import Arms
 from pyinf.discrete.equation import Equation
 

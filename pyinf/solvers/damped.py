@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyinf._arrays import Floats
+from pyinf.basics.arrays import Floats
 from pyinf.discrete.operator import Operator
 from pyinf.solvers.monitor import Monitor
 from pyinf.solvers.multigrid import jacobian_of

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyinf._arrays import Floats
-from pyinf._threads import Team
+from pyinf.basics.arrays import Floats
 from pyinf.discrete.operator import NOISE, Operator, noise_in
+from pyinf.machine.threads import Team
 from pyinf.solvers import scaling
 from pyinf.solvers.monitor import Monitor, Stopped
 from pyinf.solvers.newton import newton

@@ -1,6 +1,6 @@
 """In-place sweeps that solve each node's own equation."""
 
-from pyinf._arrays import Floats
+from pyinf.basics.arrays import Floats
 from pyinf.discrete.operator import Misfit, Operator
 from pyinf.solvers.monitor import Monitor
 

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from pyinf._arrays import Floats
+from pyinf.basics.arrays import Floats
 from pyinf.discrete.operator import Operator, noise_in
 from pyinf.solvers.monitor import Monitor
 from pyinf.solvers.multigrid import jacobian_of

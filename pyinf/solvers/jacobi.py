@@ -1,6 +1,6 @@
 """The paper's Algorithm 1."""
 
-from pyinf._arrays import Floats
+from pyinf.basics.arrays import Floats
 from pyinf.discrete.operator import Operator
 from pyinf.solvers.monitor import Monitor
 

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import spilu
 
-from pyinf._arrays import Floats, Indices
 from pyinf._kernels.elimination import Elimination
 from pyinf._kernels.krylov import LinearSystem
-from pyinf._threads import slices
+from pyinf.basics.arrays import Floats, Indices
 from pyinf.discrete.operator import Operator
+from pyinf.machine.threads import slices
 
 # The share of the factorisation's dropped fill that returns to its pivots, by the width of a tip.
 # Smooth flow lines want nearly all of it; on a rough graph that would break BiCGStab down.

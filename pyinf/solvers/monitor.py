@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Literal
 
-from pyinf._arrays import Floats
+from pyinf.basics.arrays import Floats
 from pyinf.discrete.operator import Misfit, Operator, noise_in
 from pyinf.solvers.solution import Iteration
 

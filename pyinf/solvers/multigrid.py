@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, bicgstab
 
-from pyinf._arrays import Floats
 from pyinf._kernels.diffusion import DiffusedSystem
+from pyinf.basics.arrays import Floats
 from pyinf.discrete.operator import Operator
 from pyinf.solvers.linear import Jacobian
 

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from pyinf._arrays import Floats
+from pyinf.basics.arrays import Floats
 from pyinf.discrete.operator import Operator
 from pyinf.solvers.damped import half_steps
 from pyinf.solvers.howard import howard

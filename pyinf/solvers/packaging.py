@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyinf._arrays import Floats
+from pyinf.basics.arrays import Floats
 from pyinf.discrete.operator import Operator
 from pyinf.problem import Problem
 from pyinf.solvers.monitor import Monitor

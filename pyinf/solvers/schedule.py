@@ -7,9 +7,9 @@ from time import perf_counter
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf._arrays import Floats
 from pyinf._kernels.paths import TASK, Paths
-from pyinf._threads import Team
+from pyinf.basics.arrays import Floats
+from pyinf.machine.threads import Team
 from pyinf.solvers.monitor import Monitor, Stopped
 
 Tasks = NDArray[np.void]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyinf._arrays import Floats, Mask
+from pyinf.basics.arrays import Floats, Mask
 from pyinf.problem import Problem
 
 

@@ -8,10 +8,11 @@ from time import perf_counter
 import numpy as np
 from scipy.spatial import KDTree
 
-from pyinf._arrays import Floats, as_count, as_positive
-from pyinf._threads import Team
+from pyinf.basics.arrays import Floats
+from pyinf.basics.checks import as_count, as_positive
 from pyinf.data import Data, nodal_values
 from pyinf.discrete.operator import Operator
+from pyinf.machine.threads import Team
 from pyinf.problem import Problem
 from pyinf.schemes.skeleton import MeshSkeleton
 from pyinf.solvers import scaling

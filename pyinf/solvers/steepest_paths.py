@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyinf._arrays import Floats, ranges
 from pyinf._kernels.paths import Paths
-from pyinf._threads import Team
+from pyinf.basics.arrays import Floats, ranges
 from pyinf.discrete.arms import Arms
 from pyinf.discrete.equation import Equation
 from pyinf.discrete.operator import Operator
+from pyinf.machine.threads import Team
 from pyinf.schemes.edges import Edges
 from pyinf.solvers.gauss_seidel import sweep
 from pyinf.solvers.monitor import Monitor, Stopped

@@ -3,7 +3,7 @@
 import os
 from functools import cache
 
-from pyinf._cgroups import memory_limits
+from pyinf.machine.cgroups import memory_limits
 
 
 class TooLargeError(MemoryError, ValueError):

@@ -14,9 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from pyinf._arrays import Floats, Mask, as_length
-from pyinf._potential import potential_of_square
+from pyinf.basics.arrays import Floats, Mask
+from pyinf.basics.checks import as_length
 from pyinf.data import Data, TaggedData, nodal_values
+from pyinf.gallery._potential import potential_of_square
 from pyinf.geometry.generators import disk_mesh, polygon_mesh, rectangle_mesh
 from pyinf.geometry.mesh import Mesh
 from pyinf.geometry.sphere import sphere_mesh

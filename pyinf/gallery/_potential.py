@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from scipy.spatial import KDTree
 
-from pyinf._arrays import Floats
+from pyinf.basics.arrays import Floats
 
 _SAMPLES = 900
 _ORDERS = np.arange(2.0, 5000, 4)

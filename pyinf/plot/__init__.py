@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from pyinf._arrays import Floats, as_count
-from pyinf._axes import literal, plane_axes, space_axes
+from pyinf.basics.arrays import Floats
+from pyinf.basics.checks import as_count
 from pyinf.data import Data, nodal_values
 from pyinf.geometry.mesh import Mesh, cell_gradients, is_surface
+from pyinf.plot._axes import literal, plane_axes, space_axes
 from pyinf.schemes.scheme import Scheme
 from pyinf.schemes.skeleton import MeshSkeleton
 from pyinf.solvers.solution import Solution, require_solution

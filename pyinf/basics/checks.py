@@ -1,32 +1,18 @@
-"""Array types, and the checks that turn a caller's arguments into them."""
+"""Turn a caller's arguments into arrays and numbers, or say what is wrong with them."""
 
 import math
-from collections.abc import Iterable
 from numbers import Integral, Real
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
-Labels = NDArray[np.int32]
-Mask = NDArray[np.bool_]
-
-ROUNDOFF = float(np.finfo(np.float64).eps)
+from pyinf.basics.arrays import Floats, Indices, format_point
 
 # Within these bounds, no product of a few lengths and values overflows or vanishes.
 LARGEST_LENGTH = 1e50
 SMALLEST_LENGTH = 1e-50
 LARGEST_VALUE = 1e100
-
-_Array = TypeVar("_Array", bound=NDArray[Any])
-
-
-def frozen(array: _Array) -> _Array:
-    """Make an array read-only: kernels rely on what was validated staying so."""
-    array.setflags(write=False)
-    return array
 
 
 def as_array(value: ArrayLike, name: str) -> NDArray[Any]:
@@ -123,33 +109,3 @@ def as_indices(value: ArrayLike, count: int, name: str) -> Indices:
             f"{name} holds {indices[outside][0]}, out of range: indices run from 0 to {count - 1}"
         )
     return indices.astype(np.int64) % count
-
-
-def inverse_permutation(order: NDArray[np.integer[Any]]) -> Labels:
-    labels = np.empty(len(order), dtype=np.int32)
-    labels[order] = np.arange(len(order), dtype=np.int32)
-    return labels
-
-
-def extent_of(points: Floats) -> float:
-    """The longest side of the bounding box."""
-    return max(float(np.ptp(column)) for column in points.T)
-
-
-def rounding_of(points: Floats) -> float:
-    """The distance by which rounding may have moved a point computed from these."""
-    return 4 * ROUNDOFF * float(max(points.max(), -points.min()))
-
-
-def format_point(point: Iterable[float]) -> str:
-    return "(" + ", ".join(f"{x:.10g}" for x in point) + ")"
-
-
-def ranges(starts: Indices, counts: Indices) -> Indices:
-    """The concatenation of arange(start, start + count) for each pair."""
-    shifts: Indices = np.repeat(starts - (np.cumsum(counts) - counts), counts)
-    return np.arange(len(shifts)) + shifts
-
-
-def distinct_in_order(values: Indices) -> Indices:
-    return values[np.sort(np.unique(values, return_index=True)[1])]

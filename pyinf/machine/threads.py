@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any, Self, TypeVar
 
-from pyinf._arrays import as_count
-from pyinf._cgroups import cpu_quotas
+from pyinf.basics.checks import as_count
+from pyinf.machine.cgroups import cpu_quotas
 
 # The kernels are bound by memory, so more threads than this are used only on request.
 _MOST_BY_DEFAULT = 8

@@ -1,0 +1,1 @@
+"""What this machine allows: threads and memory."""
