@@ -234,6 +234,8 @@ def _painted(space: Any, mesh: Mesh, values: Floats, cmap: str, **limits: float)
     painted.set_clim(limits.get("vmin", np.nanmin(values)), limits.get("vmax", np.nanmax(values)))
     # Matplotlib would otherwise hide any dots behind the whole surface.
     space.computed_zorder = False
+    # Until it is drawn, its extent is in the data's units, which would upset the layout.
+    painted.set_in_layout(False)
     return painted
 
 
