@@ -15,6 +15,7 @@ nav:
   - accuracy.md
   - data.md
   - rasters.md
+  - learning.md
   - gallery.md
   - api.md
   - method.md

@@ -5,7 +5,7 @@ from functools import partial
 from itertools import product
 
 import numpy as np
-from harness import peak_bytes, report, timed_in_turn
+from harness import peak_bytes, report, timed, timed_in_turn
 from matplotlib.cbook import get_sample_data
 from numpy.typing import NDArray
 from scipy import ndimage
@@ -66,6 +66,9 @@ def fill_void(zoom: int) -> tuple[float, float]:
     near, work = ndimage.maximum_filter(void, 5), partial(pyinf.fill, heights, void, threads=2)
     (_, seconds), (_, unit) = timed_in_turn(work, search(lattice(near), ~void[near]), repeats=2)
     print(f"zoom {zoom}: {void.sum():,} cells in {seconds:.2f} s")
+    if zoom > 1:
+        alone = timed(partial(work, threads=1), repeats=2)[1]
+        report("the second thread's gain", alone / seconds, at_least=1.4)
     report("bytes a missing cell", peak_bytes(work) / void.sum(), at_most=600)
     return seconds / unit, seconds / void.sum()
 

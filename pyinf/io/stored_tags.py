@@ -1,4 +1,4 @@
-"""Tags in the .vtu files of `write_solution`. docs/results.md describes the format.
+"""Tags in the .vtu files of `write_solution`. docs/data.md describes the format.
 
 They are lists of nodes in the field data, which VTK's filters pass on unchanged while they
 renumber the points. So each point also carries its first number, and a seal on that number which

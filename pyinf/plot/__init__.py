@@ -183,7 +183,7 @@ def _mark_fixed(ax: "Axes", solution: Solution) -> "Axes":
         lower, upper = scheme._inner.mesh._inner.bounds
         dots = dots[np.abs(dots[:, 2] - (lower[2] + upper[2]) / 2) <= scheme._inner.mesh.h / 2]
     style: dict[str, Any] = {"color": _HIGHLIGHT, "clip_on": False, "zorder": 3, "label": "fixed"}
-    ax.plot(*dots.T[:shown], "o", markersize=_dot_size(len(dots)), **style)
+    ax.plot(*dots.T[:shown], "o", markersize=_dot_size(len(dots)), in_layout=False, **style)
     return ax
 
 
@@ -234,8 +234,6 @@ def _painted(space: Any, mesh: Mesh, values: Floats, cmap: str, **limits: float)
     painted.set_clim(limits.get("vmin", np.nanmin(values)), limits.get("vmax", np.nanmax(values)))
     # Matplotlib would otherwise hide any dots behind the whole surface.
     space.computed_zorder = False
-    # Until it is drawn, its extent is in the data's units, which would upset the layout.
-    painted.set_in_layout(False)
     return painted
 
 
