@@ -22,6 +22,8 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyinf
+import pyinf.xarray
+from pyinf.command.main import _parser
 
 FOLDER = Path(__file__).parent / "released"
 RELEASES = [file.stem for file in FOLDER.glob("*.json")]
@@ -43,6 +45,7 @@ def instances():
         *(pyinf.EllipticNorm(np.eye(2)), pyinf.PNorm(3), pyinf.ConvergenceError("", solution)),
         pyinf.compare_solvers(solution.problem),
         pyinf.convergence_study(case, [0.5, 0.25], progress=False),
+        pyinf.classify(np.arange(12.0)[:, None], [0, *[-1] * 10, 1]),
     ]
 
 
@@ -51,9 +54,15 @@ def sample_pickles():
     mesh = pyinf.Mesh(*tagged_square(), tags={"well": [12, 6]})
     walled = pyinf.solve(pyinf.Problem(pyinf.TwoScale(mesh, fixed="well"), {"well": [0, 1]}, 1))
     cloud = pyinf.solve(pyinf.Problem(pyinf.Meshless([0, 1, 2, 4], [0, 3]), [0, 0, 0, 8]))
+    disk, sphere = pyinf.disk_mesh(h=0.3), pyinf.TwoScale(pyinf.sphere_mesh(h=0.6), fixed=[0, 1])
+    others = [
+        pyinf.solve_adaptive(disk, lambda x, y: x, error=0.1),
+        pyinf.solve(pyinf.Problem(pyinf.TwoScale(disk), 0, 1, p=4)),
+        pyinf.solve(pyinf.Problem(sphere, lambda x, y, z: x + z)),
+    ]
     return {
         "instances": instances(),
-        "solutions": [walled, pyinf.sharpen(walled), cloud],
+        "solutions": [walled, pyinf.sharpen(walled), cloud, *others],
         "cases": pyinf.gallery.cases(),
     }
 
@@ -79,6 +88,18 @@ def interface():
         own = set(dir(item)) - {*dir(RuntimeError), *dir(tuple)}
         for name in sorted(name for name in own if not name.startswith("_")):
             found[f"{type(item).__name__}.{name}"] = describe(getattr(item, name))
+    for labelled in xr.DataArray([0.0]), xr.Dataset():
+        found[f"{type(labelled).__name__}.pyinf.fill"] = describe(labelled.pyinf.fill)
+    return found | flags()
+
+
+def flags():
+    """Each flag of the command, with its default and each of its choices."""
+    found = {}
+    for action in _parser()._subparsers._group_actions[0].choices["fill"]._actions:
+        for name in action.option_strings or [action.metavar]:
+            found[f"pyinf fill {name}"] = repr(action.default)
+            found |= {f"pyinf fill {name} {choice}": "choice" for choice in action.choices or ()}
     return found
 
 
@@ -122,7 +143,8 @@ def test_every_kind_of_object_pickles():
 @pytest.mark.parametrize("file", [*FOLDER.glob("*.pickle.xz")], ids=lambda file: file.name)
 def test_released_pickles_load_and_work(file):
     stored = pickle.loads(lzma.decompress(file.read_bytes()))
-    assert [type(item) for item in stored["instances"]] == [type(item) for item in instances()]
+    kinds = [type(item) for item in stored["instances"]]
+    assert kinds == [type(item) for item in instances()][: len(kinds)]
     for solution in stored["solutions"]:
         points = solution.problem.scheme.points
         assert_allclose(solution(points), solution.u, atol=1e-9)
@@ -151,7 +173,7 @@ def test_released_files_open_and_are_still_written_so(release, tmp_path):
             assert_allclose(new[name], array, atol=1e-9)
 
 
-@pytest.mark.parametrize("name", ["8ad9a3d", "version3"])
+@pytest.mark.parametrize("name", ["8ad9a3d", "b63ade8"])
 def test_stored_tags_open(name):
     assert (
         pyinf.read_mesh(FOLDER / f"{name}.vtu").tags == sample_solution().problem.scheme.mesh.tags
@@ -160,7 +182,7 @@ def test_stored_tags_open(name):
 
 def test_the_latest_version_is_the_one_written(tmp_path):
     pyinf.write_solution(tmp_path / "new.vtu", sample_solution())
-    old, new = (meshio.read(path) for path in (FOLDER / "version3.vtu", tmp_path / "new.vtu"))
+    old, new = (meshio.read(path) for path in (FOLDER / "b63ade8.vtu", tmp_path / "new.vtu"))
     assert new.field_data["pyinf:format"][0] == 3
     assert new.field_data.keys() == old.field_data.keys()
     assert new.point_data.keys() == old.point_data.keys()
