@@ -12,6 +12,7 @@ array([0.5])
 import sys
 
 from pyinf import gallery, plot
+from pyinf.adaptive.solve import solve_adaptive
 from pyinf.analysis.comparison import SolverComparison, compare_solvers
 from pyinf.analysis.convergence import ConvergenceStudy, convergence_study
 from pyinf.geometry.generators import disk_mesh, grid_mesh, polygon_mesh, rectangle_mesh
@@ -26,7 +27,6 @@ from pyinf.schemes.graph import Graph
 from pyinf.schemes.meshless import Meshless
 from pyinf.schemes.norms import EllipticNorm, FinslerNorm, PNorm
 from pyinf.schemes.two_scale import TwoScale
-from pyinf.sharpening.adaptive import solve_adaptive
 from pyinf.sharpening.sharpen import sharpen
 from pyinf.solvers.enclosure import enclose
 from pyinf.solvers.solution import ConvergenceError, Solution

@@ -6,9 +6,9 @@ import zoo
 from numpy.testing import assert_array_equal
 
 import pyinf
+from pyinf.adaptive.inputs import Inputs
 from pyinf.geometry.refine import LayoutEdges
 from pyinf.machine.threads import ALONE
-from pyinf.sharpening.inputs import Inputs
 
 # Two physical points on one edge, and a line that bends round one triangle.
 WELLS = """$MeshFormat\n2.2 0 8\n$EndMeshFormat

@@ -1,1 +1,1 @@
-"""Higher accuracy than the paper's scheme: aimed arms, and meshes that adapt."""
+"""Rounds of aimed arms on one mesh, which `sharpen` and `solve_adaptive` play."""

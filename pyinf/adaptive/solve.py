@@ -3,6 +3,10 @@
 import math
 from time import perf_counter
 
+from pyinf.adaptive.inputs import Inputs
+from pyinf.adaptive.level import first_level
+from pyinf.adaptive.marking import Marker
+from pyinf.adaptive.stopping import Judge
 from pyinf.basics.checks import as_count, as_positive
 from pyinf.data import Data, TaggedData
 from pyinf.geometry.mesh import Mesh, refuse_surface
@@ -11,11 +15,7 @@ from pyinf.problem import as_exponent
 from pyinf.schemes.directions import DualSphere
 from pyinf.schemes.fixed import Fixed
 from pyinf.schemes.norms import Norm
-from pyinf.sharpening.inputs import Inputs
-from pyinf.sharpening.level import first_level
-from pyinf.sharpening.marking import Marker
 from pyinf.sharpening.run import Run
-from pyinf.sharpening.stopping import Judge
 from pyinf.solvers.progress import falling_bar
 from pyinf.solvers.solution import Solution
 

@@ -6,6 +6,7 @@ from typing import TypeGuard
 
 import numpy as np
 
+from pyinf.adaptive.heirs import Heirs
 from pyinf.basics.arrays import Floats, Indices, Mask
 from pyinf.data import Data, TaggedData, node_values
 from pyinf.geometry.mesh import Mesh, seamless_mesh
@@ -13,7 +14,6 @@ from pyinf.geometry.refine import LayoutEdges, Refinement
 from pyinf.geometry.survey import tag_values
 from pyinf.machine.threads import Team
 from pyinf.schemes.fixed import Fixed, fixed_nodes, tag_names
-from pyinf.sharpening.heirs import Heirs
 from pyinf.sharpening.source import Source, interpolated
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from pyinf.adaptive.inputs import Inputs
 from pyinf.basics.arrays import Floats, Indices, extent_of, ranges
 from pyinf.sharpening import tuning
-from pyinf.sharpening.inputs import Inputs
 from pyinf.sharpening.rounds import Rounds
 from pyinf.sharpening.source import Source, called
 

@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
+from pyinf.adaptive.estimate import Estimate, left_by_mesh, left_in_all
+from pyinf.adaptive.inputs import Inputs
 from pyinf.basics.arrays import Floats, Mask
 from pyinf.geometry.refine import LayoutEdges
 from pyinf.problem import Problem
 from pyinf.schemes.fixed import fixed_nodes
 from pyinf.schemes.two_scale import TwoScale
 from pyinf.sharpening import tuning
-from pyinf.sharpening.estimate import Estimate, left_by_mesh, left_in_all
-from pyinf.sharpening.inputs import Inputs
 from pyinf.sharpening.rounds import Rounds
 from pyinf.sharpening.run import Run
 from pyinf.solvers.solution import ConvergenceError, Solution

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from pyinf.adaptive.level import Level
 from pyinf.basics.arrays import Floats, Mask
 from pyinf.sharpening import tuning
-from pyinf.sharpening.level import Level
 
 
 class Marker:

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from pyinf.adaptive import signs
+from pyinf.adaptive.inputs import Inputs
 from pyinf.basics.arrays import Floats
-from pyinf.sharpening import signs, tuning
-from pyinf.sharpening.inputs import Inputs
+from pyinf.sharpening import tuning
 from pyinf.sharpening.rounds import Rounds
 
 

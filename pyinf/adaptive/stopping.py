@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from pyinf.adaptive.estimate import Estimate
+from pyinf.adaptive.level import Level
 from pyinf.basics.arrays import Mask, format_point
 from pyinf.machine.memory import memory_limit
 from pyinf.sharpening import tuning
-from pyinf.sharpening.estimate import Estimate
-from pyinf.sharpening.level import Level
 from pyinf.sharpening.run import Run
 from pyinf.solvers.solution import ConvergenceError, Solution
 

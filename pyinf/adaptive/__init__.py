@@ -1,0 +1,1 @@
+"""The loop over meshes: solve, estimate, mark and refine, until the error is small enough."""
