@@ -1,5 +1,6 @@
 """The shifted linear systems of Newton's and Howard's methods."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,7 @@ from pyinf.machine.threads import slices
 # The share of the factorisation's dropped fill that returns to its pivots, by the width of a tip.
 # Smooth flow lines want nearly all of it; on a rough graph that would break BiCGStab down.
 _RELAXATION = {1: 0.9, 2: 0.9999, 3: 0.98, 4: 0.97}
+_RELAXATION_IF_AIMED = 0.997
 _FEWEST_ITERATIONS, _MOST_ITERATIONS = 30, 1000
 _MOST_ENTRIES_TO_FACTOR = 400_000
 # Elimination's bounds on work and memory, and the work that one iteration costs, for each entry.
@@ -31,6 +33,10 @@ class Jacobian:
         self._system = LinearSystem(self._rows, width)
         self._relaxation = _RELAXATION[width]
         self._iterations = _FEWEST_ITERATIONS
+        if operator.arms.constants is not None and width == 3:
+            # Aimed arms are short, so flow lines are long chains, and they fill much.
+            self._relaxation = _RELAXATION_IF_AIMED
+            self._iterations = max(math.isqrt(self._rows), _FEWEST_ITERATIONS)
         self._prefers_factors = False
         # The guess until the first factorisation: tips inside cells cause much fill.
         self._fills_little = width <= 2

@@ -1,10 +1,12 @@
 """What a mesh's cells imply: neighbours, edges, orientations and bounding boxes."""
 
+cimport cython
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport int8_t, int32_t, int64_t
 
 from boxtree cimport LEAF_SIZE
 from simplex cimport cofactors, dot, taxicab
+from width cimport CellWidth, Four, Three, Two
 
 import numpy as np
 
@@ -96,6 +98,7 @@ def box_tree(const double[:, ::1] points, const int32_t[:, ::1] simplices, doubl
     return np.asarray(boxes)
 
 
+@cython.final
 cdef class Incidence:
     """The cells around each node."""
 
@@ -122,47 +125,19 @@ cdef class Incidence:
     cdef inline Py_ssize_t valence(self, Py_ssize_t node) noexcept nogil:
         return self.start[node + 1] - self.start[node]
 
-    cdef inline int corner_facing(
-        self, Py_ssize_t other, Py_ssize_t cell, Py_ssize_t corner
-    ) noexcept nogil:
-        """The corner of `other` across the facet opposite `corner`, or -1 if it lacks that."""
-        cdef int width = self.cells.shape[1], shared = 0, facing = -1, found, j, k
-        for j in range(width):
-            found = 0
-            for k in range(width):
-                found |= (k != corner) & (self.cells[other, j] == self.cells[cell, k])
-            shared += found
-            facing = facing if found else j
-        return facing if shared == width - 1 else -1
-
     def join(self, int32_t[:, ::1] across, Py_ssize_t first, Py_ssize_t stop):
         """Pair some cells with the later ones across their facets, where `across` starts as -1.
 
         Return a cell on a facet of three, or -1. Threads write to different places.
         """
-        cdef Py_ssize_t width = self.cells.shape[1], crowded = -1
-        cdef Py_ssize_t cell, corner, j, node, pivot, slot, other, facing
+        cdef Py_ssize_t crowded
         with nogil:
-            for cell in range(first, stop):
-                for corner in range(width):
-                    if across[cell, corner] >= 0:
-                        continue
-                    # Search round the facet's least busy node, or a fan takes quadratic time.
-                    pivot = -1
-                    for j in range(width):
-                        node = self.cells[cell, j]
-                        if j != corner and (pivot < 0 or self.valence(node) < self.valence(pivot)):
-                            pivot = node
-                    for slot in range(self.start[pivot], self.start[pivot + 1]):
-                        other = self.around[slot]
-                        if other <= cell:
-                            break
-                        facing = self.corner_facing(other, cell, corner)
-                        if facing >= 0:
-                            if across[cell, corner] >= 0:
-                                crowded = cell
-                            across[cell, corner] = other
-                            across[other, facing] = cell
+            if self.cells.shape[1] == 2:
+                crowded = join(<Two*>NULL, self, &across[0, 0], first, stop)
+            elif self.cells.shape[1] == 3:
+                crowded = join(<Three*>NULL, self, &across[0, 0], first, stop)
+            else:
+                crowded = join(<Four*>NULL, self, &across[0, 0], first, stop)
         return crowded
 
     def edge_lengths(self, const double[:, ::1] points):
@@ -184,3 +159,46 @@ cdef class Incidence:
                             longest = max(longest, square)
                             count += 1
         return total / count, sqrt(longest)
+
+
+cdef inline int corner_facing(
+    CellWidth* _tag, const int32_t* other, const int32_t* facet
+) noexcept nogil:
+    """The corner of a cell across a facet, or -1 if it lacks that."""
+    cdef int width = sizeof(CellWidth), shared = 0, facing = -1, found, j, k
+    for j in range(width):
+        found = 0
+        for k in range(width - 1):
+            found |= other[j] == facet[k]
+        shared += found
+        facing = facing if found else j
+    return facing if shared == width - 1 else -1
+
+
+cdef Py_ssize_t join(
+    CellWidth* tag, Incidence a, int32_t* across, Py_ssize_t first, Py_ssize_t stop
+) noexcept nogil:
+    cdef Py_ssize_t width = sizeof(CellWidth), crowded = -1
+    cdef Py_ssize_t cell, corner, j, pivot, slot, other, facing
+    cdef const int32_t* cells = &a.cells[0, 0]
+    cdef int32_t facet[3]
+    for cell in range(first, stop):
+        for corner in range(width):
+            if across[width * cell + corner] >= 0:
+                continue
+            for j in range(width - 1):
+                facet[j] = cells[width * cell + j + (j >= corner)]
+            # Search round the facet's least busy node, or a fan takes quadratic time.
+            pivot = facet[0]
+            for j in range(1, width - 1):
+                pivot = facet[j] if a.valence(facet[j]) < a.valence(pivot) else pivot
+            for slot in range(a.start[pivot], a.start[pivot + 1]):
+                other = a.around[slot]
+                if other <= cell:
+                    break
+                facing = corner_facing(tag, cells + width * other, facet)
+                if facing >= 0:
+                    if across[width * cell + corner] >= 0:
+                        crowded = cell
+                    across[width * cell + corner], across[width * other + facing] = other, cell
+    return crowded
