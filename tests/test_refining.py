@@ -24,7 +24,7 @@ def refined(mesh, rounds, share, fixed=None):
     inputs, rng = Inputs.checked(mesh, fixed, 0, 0, None), np.random.default_rng(0)
     for _ in range(rounds):
         edges = LayoutEdges(inputs.mesh._inner)
-        marked = edges.around(rng.random(len(edges.points)) < share) | (share == 1)
+        marked = edges.around(1.0 * (rng.random(len(edges.points)) < share)) | (share == 1)
         inputs = inputs.refined(edges, marked, ALONE)[0]
     return inputs
 

@@ -72,7 +72,7 @@ def test_both_builds_of_the_fit_give_the_same_bits(dimension, monkeypatch):
 
 def test_the_mean_of_f_along_an_arm():
     origins, offsets = np.array([[0.0], [0], [2]]), np.array([[1.0], [-1], [1]])
-    means = means_along(lambda x: (x > 0.3) + x**2, origins, np.array([0.0, 0, 5]), offsets)
+    means = means_along(lambda x: (x > 0.3) + x**2, origins, np.array([0.0, 0, 5]), offsets, 1)
     assert_allclose(means, [0.49 + 1 / 6, 1 / 6, 6.5], atol=1e-3)
 
 

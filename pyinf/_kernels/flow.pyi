@@ -5,6 +5,7 @@ from pyinf.sharpening.interpolant import Interpolant
 class Flow:
     allowed: Floats
     slopes: memoryview
+    directions: memoryview
     def __init__(self, interpolant: Interpolant, gauge: Gauge, widest_bend: float) -> None: ...
     def find(self, first: int, stop: int) -> None: ...
     def turns(self, nodes: Labels, out: Floats) -> None: ...
@@ -12,5 +13,12 @@ class Flow:
         self, nodes: Labels, f: Floats, trial: float, longest: Floats, lengths: Floats
     ) -> None: ...
     def lengthen_if_tiny(
-        self, nodes: Labels, f: Floats, tiny: float, span: float, longest: Floats, lengths: Floats
+        self,
+        nodes: Labels,
+        f: Floats,
+        tiny: float,
+        span: float,
+        longest: Floats,
+        to_wall: Floats,
+        lengths: Floats,
     ) -> None: ...

@@ -1,6 +1,3 @@
-import numpy as np
-from numpy.typing import NDArray
-
 from pyinf._kernels.topology import Incidence
 from pyinf.basics.arrays import Floats, Indices, Labels, Mask
 
@@ -10,7 +7,7 @@ def number_edges(
     points: Floats, cells: Labels, incidence: Incidence
 ) -> tuple[Labels, Floats, Labels]: ...
 def marks_around(
-    cells: Labels, sides: Labels, squares: Floats, chosen: NDArray[np.uint8], shortest: float
+    cells: Labels, sides: Labels, squares: Floats, needs: Floats, shortest: float
 ) -> Mask: ...
 def split_cells(
     points: Floats, cells: Labels, sides: Labels, squares: Floats, middles: Labels, is_uniform: bool

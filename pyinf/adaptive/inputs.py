@@ -6,10 +6,12 @@ from typing import TypeGuard
 
 import numpy as np
 
+from pyinf.adaptive.bending import bent
 from pyinf.adaptive.heirs import Heirs
+from pyinf.adaptive.shapes import Shape, checked_shapes
 from pyinf.basics.arrays import Floats, Indices, Mask
 from pyinf.data import Data, TaggedData, node_values
-from pyinf.geometry.mesh import Mesh, seamless_mesh
+from pyinf.geometry.mesh import Mesh, circles_of, seamless_mesh, with_circles
 from pyinf.geometry.refine import LayoutEdges, Refinement
 from pyinf.geometry.survey import tag_values
 from pyinf.machine.threads import Team
@@ -27,10 +29,17 @@ class Inputs:
     g: TaggedData
     f: Data
     obstacle: Data | None
+    shapes: Mapping[str, Shape]
 
     @classmethod
     def checked(
-        cls, mesh: Mesh, fixed: Fixed | None, g: TaggedData, f: Data, obstacle: Data | None
+        cls,
+        mesh: Mesh,
+        fixed: Fixed | None,
+        g: TaggedData,
+        f: Data,
+        obstacle: Data | None,
+        shapes: Mapping[str, Shape] | None,
     ) -> "Inputs":
         def nodal(data: Data, name: str) -> Data:
             return data if callable(data) else node_values(data, name, len(mesh.points))
@@ -43,7 +52,9 @@ class Inputs:
         if not (fixed is None or callable(fixed) or tag_names(fixed)):
             fixed = mask
         floor = None if obstacle is None else nodal(obstacle, "obstacle")
-        return cls(mesh, mesh, fixed, g, nodal(f, "f"), floor)
+        data = *(g.values() if isinstance(g, Mapping) else [g]), f, obstacle
+        shapes = checked_shapes(mesh, shapes, [each for each in data if callable(each)])
+        return cls(mesh, mesh, fixed, g, nodal(f, "f"), floor, shapes)
 
     @property
     def data(self) -> tuple[TaggedData, Data, Data | None]:
@@ -56,13 +67,24 @@ class Inputs:
             return interpolated(self.given, self.f[: len(self.given.points)])
         return self.f if callable(self.f) else None
 
+    def on_shapes(self, team: Team) -> "Inputs":
+        """With the nodes along a polygon's sides moved onto the true curve."""
+        if not self.shapes:
+            return self
+        edges = LayoutEdges(self.mesh._inner)
+        moved = self.refined(edges, np.zeros(len(edges), dtype=bool), team)[0]
+        return self if np.array_equal(moved.mesh.points, self.mesh.points) else moved
+
     def refined(self, edges: LayoutEdges, marked: Mask, team: Team) -> tuple["Inputs", Refinement]:
         """On the mesh in which the marked edges are split."""
         old, count, chosen = self.mesh.tags, len(edges.points), np.flatnonzero(marked)
         heirs = Heirs(edges, chosen, old, fixed_nodes(self.mesh, self.fixed))
         refinement = Refinement(edges, chosen, heirs.pinned, team)
         points = np.concatenate([self.mesh.points, refinement.new_points])
+        if self.shapes and points.shape[1] > 1:
+            points = bent(points, refinement.cells, self.shapes, edges, chosen, heirs)
         mesh = seamless_mesh(points, refinement.cells, heirs.tags, team)
+        mesh = with_circles(mesh, circles_of(self.mesh))
 
         fixed = self.fixed
         if isinstance(fixed, np.ndarray) and fixed.dtype == bool:
@@ -85,7 +107,12 @@ class Inputs:
             if not _is_nodal(data):
                 return data
             cells, weights = self.given.locate(mesh.points[count:])
-            return np.append(data, _blend(data[self.given.cells[cells]], weights, lacking))
+            corners = self.given.cells[cells]
+            # Between the first mesh and its true curve, the last mesh's values go on outwards.
+            outside = np.flatnonzero(cells < 0)
+            corners[outside] = edges.layout.node_order[edges.cells[refinement.parents[outside]]]
+            weights[outside] = refinement.weights[outside]
+            return np.append(data, _blend(data[corners], weights, lacking))
 
         if isinstance(self.g, Mapping):
             g: TaggedData = {k: along_edges(v, old[k], heirs.of_tags[k]) for k, v in self.g.items()}
@@ -95,7 +122,9 @@ class Inputs:
         if _is_nodal(floor):
             # Between two fixed nodes, the interpolated obstacle could pass above a curved g.
             floor[count:][are_fixed] = -np.inf
-        return Inputs(self.given, mesh, fixed, g, in_cells(self.f, 0.0), floor), refinement
+        return Inputs(
+            self.given, mesh, fixed, g, in_cells(self.f, 0.0), floor, self.shapes
+        ), refinement
 
 
 def _is_nodal(data: object) -> TypeGuard[Floats]:

@@ -1,11 +1,14 @@
 """Refine a mesh until the estimated error is small enough."""
 
 import math
+from collections.abc import Mapping
 from time import perf_counter
 
 from pyinf.adaptive.inputs import Inputs
-from pyinf.adaptive.level import first_level
-from pyinf.adaptive.marking import Marker
+from pyinf.adaptive.level import Level, first_level
+from pyinf.adaptive.limits import Limits
+from pyinf.adaptive.marking import marks, marks_after_failure
+from pyinf.adaptive.shapes import Shape
 from pyinf.adaptive.stopping import Judge
 from pyinf.basics.checks import as_count, as_positive
 from pyinf.data import Data, TaggedData
@@ -30,6 +33,7 @@ def solve_adaptive(
     fixed: Fixed | None = None,
     norm: Norm | None = None,
     p: float = math.inf,
+    shapes: Mapping[str, Shape] | None = None,
     max_nodes: int = 1_000_000,
     max_seconds: float | None = None,
     threads: int | None = None,
@@ -38,8 +42,7 @@ def solve_adaptive(
     """Refine a mesh until the estimated largest error, anywhere in it, is below `error`.
 
     The estimate comes from the difference between sharpened solutions on the last mesh and on one
-    with edges twice as long. It is no bound. The domain stays the given polygon, so a curved
-    boundary needs a fine outline from the start.
+    with edges twice as long. It is no bound.
 
     Parameters
     ----------
@@ -52,10 +55,15 @@ def solve_adaptive(
         In the units of u.
     fixed, norm
         As for `TwoScale`.
+    shapes : dict, optional
+        For a tag, a function of the coordinates that is 0 on its true curve, or its surface in 3D.
+        The tag's new nodes go there, and the estimate counts the gap that is left. So do the old
+        ones along a polygon's sides, and their neighbours give way. Without a shape, the domain
+        is the given polygon, but `disk_mesh` remembers its circle.
     max_nodes : int
         No mesh is larger than this.
     max_seconds : float, optional
-        A time limit, checked between Newton's steps.
+        A time limit. No mesh is begun that is not expected to be finished and checked within it.
     threads : int, optional
         As for `solve`. The answer is the same, bit for bit.
     progress : bool
@@ -70,7 +78,7 @@ def solve_adaptive(
     ------
     ConvergenceError
         If a limit is reached, or the error does not fall, as at a jump in g. It says where the
-        error sits, and holds the best solution, with its estimate.
+        error sits, and holds the best solution that was checked, with its estimate.
 
     Examples
     --------
@@ -90,27 +98,32 @@ def solve_adaptive(
             "raise it, or start from a coarser mesh"
         )
     seconds = math.inf if max_seconds is None else as_positive(max_seconds, "max_seconds")
-    inputs, dimension = Inputs.checked(mesh, fixed, g, f, obstacle), mesh.points.shape[1]
+    inputs, dimension = Inputs.checked(mesh, fixed, g, f, obstacle, shapes), mesh.points.shape[1]
     with Team(threads) as team, falling_bar("adaptive", error, shown=progress) as bar:
         run = Run(DualSphere(norm, dimension), team, started, as_exponent(p), seconds)
-        return _adapt(run, inputs, Judge(run, error, int(max_nodes), dimension, bar))
+        limits = Limits(run, int(max_nodes), dimension)
+        return _adapt(first_level(run, inputs, error, limits.max_nodes), Judge(error, limits, bar))
 
 
-def _adapt(run: Run, inputs: Inputs, judge: Judge) -> Solution:
+def _adapt(level: Level, judge: Judge) -> Solution:
     """Solve, estimate, mark and refine; and check a level by halving all its edges."""
-    level, marker = first_level(run, inputs, judge.error, judge.max_nodes), Marker(judge.error)
+    limits = judge.limits
     while not judge.accepts(level):
-        is_due = marker.is_check_due(level)
-        if is_due and judge.can_check(level):
+        allowance, check = judge.allowance(level), None
+        if level.estimate.is_worth_a_check(allowance) and limits.can_check(level):
             if judge.accepts(check := level.checked()):
                 return check.packer()(True)
-            marker.note_failed_check(level, check)
-            del check
-        marked = marker.marks(level, judge.room(level))
+            marked = marks_after_failure(level, check, allowance, limits.room(level))
+        else:
+            marked = marks(level, allowance, limits.room(level))
         if hindrance := judge.hindrance(level, marked):
-            if not is_due and judge.can_check(level):
+            if check is None and limits.can_check(level):
                 judge.accepts(level.checked())
             return judge.settle(hindrance)
-        last, level = level.estimate, level.refined(marked)
-        marker.expect(level.estimate.after_check(last), judge.allowance(level))
+        # Where most edges must go, the check has done that work already.
+        if check is not None and marked.mean() > 2 / 3 and limits.room(check) > 0:
+            level = check
+        else:
+            del check
+            level = level.refined(marked)
     return level.packer()(True)

@@ -1,18 +1,16 @@
 """When an adaptive solve has succeeded or must give up, and what it then returns."""
 
+import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from pyinf.adaptive.estimate import Estimate
 from pyinf.adaptive.level import Level
+from pyinf.adaptive.limits import Limits
 from pyinf.basics.arrays import Mask, format_point
-from pyinf.machine.memory import memory_limit
 from pyinf.sharpening import tuning
-from pyinf.sharpening.run import Run
 from pyinf.solvers.solution import ConvergenceError, Solution
-
-# At the peak of a check, by dimension.
-_BYTES_PER_NODE = {1: 1000, 2: 2000, 3: 8000}
 
 
 class _Candidate(NamedTuple):
@@ -23,70 +21,91 @@ class _Candidate(NamedTuple):
     solution: Callable[[bool], Solution]  # given whether it has converged
 
 
+@dataclass
+class _Trend:
+    """Estimates since the last one that was a clear gain."""
+
+    size: float = math.inf
+    error: float = math.inf
+    highest: float = 0.0
+    has_stalled: bool = False
+
+    def add(self, size: int, error: float) -> None:
+        if error < self.error / 2:
+            self.size, self.error, self.highest = size, error, error
+        self.highest = max(self.highest, error)
+        # An estimate that rose, as a finer mesh showed more, may be on its way down again.
+        self.has_stalled = size >= 10 * self.size and error > self.highest / 3
+
+
 class Judge:
-    """Holds the goal and the limits, and keeps the best level that it has been shown."""
+    """Holds the goal, and keeps the best level that it has been shown."""
 
-    def __init__(
-        self,
-        run: Run,
-        error: float,
-        max_nodes: int,
-        dimension: int,
-        bar: Callable[[float, str], None],
-    ) -> None:
-        self._bar = bar
-        self._run, self.error, self._growth = run, error, 1 << dimension
-        self.max_nodes = min(max_nodes, int(0.75 * memory_limit() / _BYTES_PER_NODE[dimension]))
-        self._remedy = "Raise max_nodes or error" if self.max_nodes == max_nodes else "Raise error"
+    def __init__(self, error: float, limits: Limits, bar: Callable[[float, str], None]) -> None:
+        self.error, self.limits, self._bar = error, limits, bar
         self._best: _Candidate | None = None
+        self._trends = {True: _Trend(), False: _Trend()}  # by whether they are of checks
+        # A few small levels, of which one can still be checked should time run out.
+        self._spares: list[Level] = []
 
-    def goal(self, size: int) -> float:
+    def _goal(self, size: int) -> float:
         """Estimates scatter most on small meshes, where it costs little to aim lower."""
         return self.error * (tuning.CAUTION if size < 4 * tuning.SMALL else 1)
 
     def allowance(self, level: Level) -> float:
         """What a check of this level must be expected to estimate, to be worth its cost."""
-        return tuning.MARGIN * self.goal(self._growth * level.size)
+        return tuning.MARGIN * self._goal(level.growth * level.size)
 
     def accepts(self, level: Level) -> bool:
-        self._bar(
-            level.estimate.error, f"estimate {level.estimate.error:.1e}, {level.size:,} nodes"
-        )
-        if self._best is None or self._rank(level.estimate) < self._rank(self._best.estimate):
-            self._best = _Candidate(level.estimate, level.size, level.packer())
-        return level.estimate.is_checked and level.estimate.error <= self.goal(level.size)
+        estimate, best = level.estimate, self._best
+        self._bar(estimate.error, f"estimate {estimate.error:.1e}, {level.size:,} nodes")
+        self._trends[estimate.is_checked].add(level.size, estimate.error)
+        if estimate.is_checked:
+            self._spares.clear()
+        elif self._needs_as_spare(level):
+            self._spares.append(level)
+        # A low estimate that is unchecked may only be blind, so among those the last one counts.
+        if (
+            best is None
+            or not best.estimate.is_checked
+            or (estimate.is_checked and estimate.error < best.estimate.error)
+        ):
+            self._best = _Candidate(estimate, level.size, level.packer())
+        return estimate.is_checked and estimate.error <= self._goal(level.size)
 
-    def _rank(self, estimate: Estimate) -> tuple[bool, float]:
-        passes = estimate.is_checked and estimate.error <= self.error
-        return not passes, estimate.error * (1 if estimate.is_checked else 2)
-
-    def can_check(self, level: Level) -> bool:
-        return not self._run.is_late and level.size + len(level.edges) <= self.max_nodes
-
-    def room(self, level: Level) -> int:
-        """How many nodes a level may gain, and still be checked."""
-        return self.max_nodes // self._growth - level.size
+    def _needs_as_spare(self, level: Level) -> bool:
+        if not self.limits.is_timed or (self._best and self._best.estimate.is_checked):
+            return False
+        return not self._spares or level.size > 3 * self._spares[-1].size
 
     def hindrance(self, level: Level, marked: Mask) -> str:
         """Why the marked edges are not to be split, or the empty string."""
-        if self._run.is_late:
-            return "it reached max_seconds. Raise max_seconds or error"
         if level.estimate.floor > self.error:
             return "the table of this norm's lengths is not that accurate. Raise error"
         if not marked.any():
-            return f"it needs more than {self.max_nodes:,} nodes. {self._remedy}"
+            return self.limits.reached(level)
         if level.edges.squares[marked].min() < (1e4 * level.inputs.mesh._inner.rounding) ** 2:
             return (
                 "the error does not fall, though edges are as short as rounding allows. The data "
                 "probably jumps there; make it continuous, or raise error"
             )
+        if any(trend.has_stalled for trend in self._trends.values()):
+            return (
+                "the error does not fall, though the nodes have grown tenfold. If the data jumps "
+                "or is unbounded there, smooth it; or raise error"
+            )
         return ""
 
     def settle(self, hindrance: str) -> Solution:
         """The best solution, if it is good enough after all."""
+        self.limits.grant_overrun()
+        if spares := [level for level in self._spares if self.limits.can_check(level, margin=2)]:
+            check = spares[-1].checked()
+            if check.estimate.is_checked:
+                self.accepts(check)
+        assert self._best is not None
         best = self._best
-        assert best is not None
-        if not self._rank(best.estimate)[0]:
+        if best.estimate.is_checked and best.estimate.error <= self.error:
             return best.solution(True)
         raise ConvergenceError(
             f"solve_adaptive stopped short of error={self.error:.3g}: {hindrance}. The best "

@@ -18,7 +18,13 @@ from pyinf.basics.arrays import (
 )
 from pyinf.basics.checks import as_floats, as_length, as_points
 from pyinf.geometry.inner_data import Lines, courses_of, with_data
-from pyinf.geometry.mesh import Mesh, seamless_mesh, with_courses, without_unused_nodes
+from pyinf.geometry.mesh import (
+    Mesh,
+    seamless_mesh,
+    with_circles,
+    with_courses,
+    without_unused_nodes,
+)
 from pyinf.geometry.outline import Outline, Ring, Shell, polygon_outline
 from pyinf.geometry.refine import Edges
 from pyinf.geometry.segments import Subdivision, distinct_segments, segment_lines
@@ -74,14 +80,18 @@ def rectangle_mesh(lower: ArrayLike, upper: ArrayLike, *, h: float) -> Mesh:
 
 
 def disk_mesh(center: ArrayLike = (0, 0), radius: float = 1, *, h: float) -> Mesh:
-    """An unstructured mesh of a disk, with its boundary nodes on the circle."""
+    """An unstructured mesh of a disk, with its boundary nodes on the circle.
+
+    It remembers the circle, so `solve_adaptive` solves on the true disk.
+    """
     middle = _as_corner(center, "center", dimensions=(2,))
     radius, h = as_length(radius, "radius"), as_length(h, "h")
     perimeter = 2 * math.pi * radius
     box = middle + np.array([[-radius], [radius]])
     refuse_size(h, _node_estimate(math.pi * radius**2, perimeter, h), box)
     angles = np.linspace(0, 2 * np.pi, max(math.ceil(perimeter / h), 6), endpoint=False)
-    return polygon_mesh(middle + radius * np.column_stack([np.cos(angles), np.sin(angles)]), h=h)
+    mesh = polygon_mesh(middle + radius * np.column_stack([np.cos(angles), np.sin(angles)]), h=h)
+    return with_circles(mesh, {"shell": (float(middle[0]), float(middle[1]), radius)})
 
 
 def polygon_mesh(

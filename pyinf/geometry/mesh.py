@@ -25,8 +25,10 @@ from pyinf.geometry.surface import Surface
 from pyinf.geometry.tags import LinkedTags, Tags, links_of, tags_of_kept_nodes
 from pyinf.machine.threads import ALONE, Team
 
-# Points, cells and tags; then perhaps `original_indices`, and the courses of its lines.
+# Points, cells and tags; then perhaps `original_indices`, its lines' courses, and its circles.
 _State = tuple[Any, ...]
+# The centre and radius of each tag that is known to be a circle.
+Circles = Mapping[str, tuple[float, float, float]]
 
 
 class Mesh:
@@ -67,12 +69,13 @@ class Mesh:
 
     def __getstate__(self) -> "_State":
         tags = LinkedTags(self.tags, links_of(self.tags))
-        return self.points, self.cells, tags, self._originals, self._courses
+        return self.points, self.cells, tags, self._originals, self._courses, self._circles
 
     def __setstate__(self, state: "_State", team: Team = ALONE) -> None:
         points, cells, tags = state[:3]
         self._originals = state[3] if len(state) > 3 else None
         self._courses = state[4] if len(state) > 4 else {}
+        self._circles = state[5] if len(state) > 5 else {}
         self._points = frozen(as_points(points, "points"))
         self._cells = frozen(_as_cells(cells, self._points))
         if extent := extent_of(self._points):
@@ -183,6 +186,16 @@ def with_courses(mesh: Mesh, courses: Mapping[str, Course]) -> Mesh:
 def course_of(mesh: Mesh, tag: str) -> Course | None:
     courses: Mapping[str, Course] = vars(mesh)["_courses"]
     return courses.get(tag)
+
+
+def with_circles(mesh: Mesh, circles: Circles) -> Mesh:
+    vars(mesh)["_circles"] = circles
+    return mesh
+
+
+def circles_of(mesh: Mesh) -> Circles:
+    circles: Circles = vars(mesh)["_circles"]
+    return circles
 
 
 def with_more_tags(mesh: Mesh, more: LinkedTags) -> Mesh:

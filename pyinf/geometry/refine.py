@@ -52,11 +52,9 @@ class Edges:
         keys: Indices = pairs[:, 0].astype(np.int64) * len(self.points) + pairs[:, 1]
         return keys
 
-    def around(self, nodes: Mask) -> Mask:
-        """The edges of the cells at these nodes, and the others that keep the angles wide."""
-        return refining.marks_around(
-            self.cells, self.sides, self.squares, nodes.view(np.uint8), _SHORTEST
-        )
+    def around(self, needs: Floats) -> Mask:
+        """The edges at nodes whose need is 1 or more, and the others that keep the angles wide."""
+        return refining.marks_around(self.cells, self.sides, self.squares, needs, _SHORTEST)
 
     def split(self, chosen: Indices) -> tuple[Floats, Labels]:
         """New points and cells. The midpoints of the chosen edges follow the old points."""
@@ -77,6 +75,13 @@ class LayoutEdges(Edges):
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout.points, layout.cells, layout.incidence)
         self.layout = layout
+
+    def sizes_at(self, nodes: Indices) -> Floats:
+        """The length of the longest edge at each of these nodes, in the caller's numbering."""
+        squares = np.zeros(len(self.points))
+        near = np.isin(self.layout.node_order, nodes)[self.ends].any(axis=1)
+        np.maximum.at(squares, self.layout.node_order[self.ends[near]], self.squares[near, None])
+        return np.sqrt(squares[nodes])
 
     @cached_property
     def of_boundary(self) -> Labels:

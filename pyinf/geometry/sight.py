@@ -6,7 +6,7 @@ from itertools import combinations, permutations
 import numpy as np
 
 from pyinf._kernels.tracing import trace_segments
-from pyinf.basics.arrays import Floats, Labels, Mask
+from pyinf.basics.arrays import Floats, Labels, Mask, ranges
 from pyinf.geometry.layout import Layout
 
 
@@ -70,6 +70,26 @@ class Sight:
         np.add.at(sums, self.layout.facets[self.is_wall], normals[:, None])
         lengths = np.linalg.norm(sums, axis=1, keepdims=True)
         return np.asarray(sums / np.where(lengths > 1e-6, lengths, np.inf))
+
+    @cached_property
+    def reflex_sines(self) -> Floats:
+        """How far the walls turn away from the domain at each free node, as a sine.
+
+        That is the most by which an edge from the node passes the plane of a wall there.
+        """
+        layout, sines = self.layout, np.zeros(len(self.fixed))
+        if self.is_wall.any():
+            start, around = np.asarray(layout.incidence.start), np.asarray(layout.incidence.around)
+            walls, normals = layout.facets[self.is_wall], layout.facet_normals()[0][self.is_wall]
+            wall, corner = np.nonzero(~self.fixed[walls])
+            nodes = walls[wall, corner]
+            counts = start[nodes + 1] - start[nodes]
+            others, nodes = layout.cells[around[ranges(start[nodes], counts)]], nodes.repeat(counts)
+            steps = layout.points[others] - layout.points[nodes, None]
+            beyond = np.einsum("ijk,ik->ij", steps, normals[wall].repeat(counts, axis=0))
+            beyond /= np.linalg.norm(steps, axis=2) + 1e-300
+            np.maximum.at(sines, nodes, beyond.max(axis=1))
+        return sines
 
     def trace(self, origins: Labels, offsets: Floats) -> tuple[Labels, Floats, Floats]:
         """Where each segment ends: its cell, its weights there, and the fraction left of it."""

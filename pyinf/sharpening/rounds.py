@@ -15,6 +15,7 @@ from pyinf.geometry.sight import Sight
 from pyinf.machine.threads import slices
 from pyinf.problem import noise_of, problem_of
 from pyinf.sharpening import tuning
+from pyinf.sharpening.bridges import bridged
 from pyinf.sharpening.defect import Defect
 from pyinf.sharpening.frozen import Frozen
 from pyinf.sharpening.interpolant import ROWS_PER_TASK, Interpolant
@@ -22,7 +23,7 @@ from pyinf.sharpening.mixing import Mixer
 from pyinf.sharpening.plan import Plan
 from pyinf.sharpening.run import Run
 from pyinf.sharpening.scheme import Sharpened, SharpSkeleton
-from pyinf.sharpening.source import Source, spread_over_arms
+from pyinf.sharpening.source import Means, Source
 from pyinf.solvers import scaling
 from pyinf.solvers.solution import Solution
 
@@ -31,7 +32,7 @@ class Rounds:
     """`fixed`, `start` and the data are in the caller's numbering.
 
     `source` is f between the nodes, unless that is constant. `equation` has the data at the nodes,
-    and `frozen` is the last round's problem.
+    `frozen` is the last round's problem, and `flaws` are those of its bridges, for each row.
     """
 
     def __init__(
@@ -67,6 +68,7 @@ class Rounds:
         self._centred, self._offset = scaling.centred(self.equation, self.variation)
         self._u = self._centred.complete(start[layout.node_order[plan.origins]] - self._offset)
         self._tops = np.zeros(len(plan.origins), dtype=bool)
+        self._means: Means | None = None
         self._mixer, self.count, self.change = Mixer(), 0, 0.0
 
     @property
@@ -113,20 +115,32 @@ class Rounds:
         return replace(equation, arms=last.arms, f=last.f, noise=last.noise)
 
     def _aimed(self, accuracy: float) -> Equation:
-        plan, f, shares = self.plan, self.equation.f, None
+        plan, team, f = self.plan, self.run.team, self.equation.f
         if afresh := self._have_tops_moved() or self.count == 0:
-            self._arms = plan.lay_out(f, self._tops, keeps_short=self._defect is not None)
-            self._aimer = Aimer(plan, self.interpolant, self._arms, f, tuning)
-        self.run.team.map(
+            self._lay_out()
+        team.map(
             lambda part: self._aimer.aim(part.start, part.stop, afresh, accuracy / plan.span**2),
             slices(0, len(f), ROWS_PER_TASK),
         )
+        means, shares = (f, None) if self._means is None else self._means.spread()
+        # A copy of the arms forgets which blocks the old ones read.
+        arms, self.flaws = replace(self._arms, shares=shares), np.ones(len(f))
+        if self._defect is not None:
+            return replace(self._centred, arms=arms, f=means, noise=self._defect.corrected())
+        if len(tops := np.flatnonzero(self._tops)):
+            arms, self.flaws[tops] = bridged(
+                arms, tops, f, self._source, plan, self.interpolant, team
+            )
+        return replace(self._centred, arms=arms, f=means)
+
+    def _lay_out(self) -> None:
+        plan, f = self.plan, self.equation.f
+        self._arms = plan.lay_out(f, self._tops, keeps_short=self._defect is not None)
+        self._aimer = Aimer(plan, self.interpolant, self._arms, f, tuning)
+        plan.lengthen_at_corners(self._aimer, self._arms)
         if self._source is not None and len(f):
             points = self.mesh._inner.points.take(plan.order, axis=0)
-            f, shares = spread_over_arms(self._source, self._arms, points, f)
-        noise = None if self._defect is None else self._defect.corrected()
-        # A copy of the arms forgets which blocks the old ones read.
-        return replace(self._centred, arms=replace(self._arms, shares=shares), f=f, noise=noise)
+            self._means = Means(self._source, self._arms, points, f)
 
     def _have_tops_moved(self) -> bool:
         """The nodes near a top are landmarks, but where the tops are shows only by degrees."""

@@ -27,10 +27,17 @@ def called(function: Source, points: Floats) -> Floats:
     return np.broadcast_to(values, len(points))
 
 
-def means_along(source: Source, origins: Floats, own: Floats, offsets: Floats) -> Floats:
-    """For arms from `origins`, where f is `own`. Pieces are halved where f bends or jumps."""
+def means_along(
+    source: Source, origins: Floats, own: Floats, offsets: Floats, scale: float
+) -> Floats:
+    """For arms from `origins`, where f is `own`. Pieces are halved where f bends or jumps.
+
+    `scale` is the usual size of f.
+    """
+    if not len(own):
+        return own
     # A tip on the boundary is drawn in, since f need not be defined beyond.
-    offsets, scale = offsets * (1 - 1e-6), float(np.abs(own).mean())
+    offsets = offsets * (1 - 1e-6)
 
     def sample(shares: Floats) -> Floats:
         points = origins.take(arms, axis=0) + offsets.take(arms, axis=0) * shares[:, None]
@@ -47,7 +54,7 @@ def means_along(source: Source, origins: Floats, own: Floats, offsets: Floats) -
         bends = np.abs(first - 2 * middle + last)
         is_rough = bends * width > tuning.SOURCE_TOLERANCE * scale
         # Noise is rough everywhere, and would double the work at each halving.
-        if width < tuning.SOURCE_TOLERANCE or (width < 0.2 and 2 * is_rough.sum() > len(own)):
+        if width < tuning.SOURCE_TOLERANCE or (width < 0.2 and is_rough.sum() > 2 * len(own)):
             is_rough[:] = False
         parts = (1 - starts) * (first + 4 * middle + last) - width * (2 * middle + last)
         sums += np.bincount(arms, np.where(is_rough, 0, parts * (width / 3)), len(own))
@@ -58,19 +65,29 @@ def means_along(source: Source, origins: Floats, own: Floats, offsets: Floats) -
     return own + sums
 
 
-def spread_over_arms(
-    source: Source, arms: Arms, points: Floats, f: Floats
-) -> tuple[Floats, Floats]:
-    """Each row's mean of the greatest size, and each arm's share of that.
+class Means:
+    """For the arms of one lay-out. Most keep their tips from round to round, and so their means."""
 
-    `points` are in the arms' numbering, and `f` is the source at their rows.
-    """
-    counts = np.diff(arms.start)
-    origins, first = points[: arms.rows].repeat(counts, axis=0), points.take(arms.nodes[:, 0], 0)
-    offsets = first - origins
-    for nodes, weights in zip(arms.nodes.T[1:], arms.weights.T, strict=True):
-        offsets += weights[:, None] * (points.take(nodes, axis=0) - first)
-    means = means_along(source, origins, f.repeat(counts), offsets)
-    highest, lowest = (ufunc.reduceat(means, arms.start[:-1]) for ufunc in (np.maximum, np.minimum))
-    greatest = np.where(highest >= -lowest, highest, lowest)
-    return greatest, means / np.where(greatest == 0, 1, greatest).repeat(counts)
+    def __init__(self, source: Source, arms: Arms, points: Floats, f: Floats) -> None:
+        """`points` are in the arms' numbering, and `f` is the source at their rows."""
+        self._source, self._arms, self._points, self._f = source, arms, points, f
+        self._rows = np.arange(arms.rows).repeat(np.diff(arms.start))
+        self._offsets = np.full((len(self._rows), points.shape[1]), np.nan)
+        self._means = np.empty(len(self._rows))
+
+    def spread(self) -> tuple[Floats, Floats]:
+        """Each row's mean of the greatest size, and each arm's share of that."""
+        arms, points, means = self._arms, self._points, self._means
+        first = points.take(arms.nodes[:, 0], axis=0)
+        offsets = first - points.take(self._rows, axis=0)
+        for nodes, weights in zip(arms.nodes.T[1:], arms.weights.T, strict=True):
+            offsets += weights[:, None] * (points.take(nodes, axis=0) - first)
+        moved, self._offsets = np.flatnonzero((offsets != self._offsets).any(axis=1)), offsets
+        rows, scale = self._rows[moved], float(np.abs(self._f).mean())
+        origins, offsets = points.take(rows, axis=0), offsets.take(moved, axis=0)
+        means[moved] = means_along(self._source, origins, self._f[rows], offsets, scale)
+        highest, lowest = (
+            pick.reduceat(means, arms.start[:-1]) for pick in (np.maximum, np.minimum)
+        )
+        greatest = np.where(highest >= -lowest, highest, lowest)
+        return greatest, means / np.where(greatest == 0, 1, greatest)[self._rows]

@@ -1,15 +1,16 @@
 """Every tuned constant of `sharpen` and `solve_adaptive`, with its reason.
 
-They were chosen on the gallery, and on the seeds below 100 of benchmarks/families.py.
+They were chosen on the gallery, on benchmarks/ordinary.py, and on the seeds below 100 of
+benchmarks/estimates.py.
 """
 
 # --- The arms' lengths
 
 # Shorter arms suit singular solutions, and longer ones suit cones.
-EDGES_PER_ARM = 2.4
+EDGES_PER_ARM = 2.0
 # Along a crease, the cubics cost h³ / L and the arms' own length L². So arms below this share of
 # the distance over which the slope changes shrink only like h^(2/3).
-TINY = 0.02
+TINY = 0.03
 # Arms grow to half this share of the domain, where the flow runs straight for all of it. It must
 # be long, or the slow drift of the slope along a crease would pass for noise.
 TRIAL = 0.25
@@ -20,6 +21,10 @@ WIDEST_BEND, STRAIGHTNESS = 0.02, 8.0
 NEAR = 1.3
 # The same from a cone's apex, or from the top that a row's slope and f imply.
 APEX_RANGE = 2.0
+# A wall that turns away by this sine has a corner, which aims at this many of the nearest others.
+CORNER, CORNERS_SEEN = 0.02, 16
+# A corner's arms grow until they bow by this share of the worst misfit.
+CORNER_MISFIT = 1.0
 
 # --- Aiming
 
@@ -29,7 +34,7 @@ SHARP_TURN = 0.15
 RING_SIZES = {1: 2, 2: 6, 3: 14}
 # A cubic that misses more than this share of the bending is on a crease. The steepest arm may lie
 # just beside that, where following the gradient would not lead.
-ROUGH = 0.01
+ROUGH = 0.03
 # Near a level ridge, which node is highest changes within a round.
 ARMS_TO_TOPS = 5
 # A search takes this many turns at most, of this many radians; the next round goes on from there.
@@ -53,17 +58,20 @@ ROWS_IN_A_RIDGE = 300
 ROUNDS_MIXED, MOST_ROUNDS = 3, 12
 # A level's rounds end when one changes u by this share of the level's whole move. A small mesh
 # goes on longer, as that is cheap and spares the large ones. `sharpen` has no later mesh at all.
-SETTLED, SETTLED_IF_SMALL, SHARPENED = 0.25, 0.04, 0.01
+SETTLED, SETTLED_IF_SMALL, SHARPENED = 0.25, 0.08, 0.01
 SMALL = 10_000
 
 # --- Estimating
 
-# Halving every edge cuts the error by 2.5 to 4, which leaves about this share of the move. Along
-# a wall or a straight flow line, nothing carries an error aside, and it may fall by only 1.5.
-SHARE_LEFT, SHARE_LEFT_IN_LINE = 0.5, 2.0
+# Halving every edge cuts the error by 2.5 to 4, which leaves about this share of the move.
+SHARE_LEFT = 0.5
 # The shares of f h D that tops cost. A ridge's nodes hold one another up. A kink at a peak hides
 # part of its gradient, and refining one peak is cheap, so that errs high.
-RIDGE_SHARE, PEAK_SHARE = 0.01, 3.0
+RIDGE_SHARE, PEAK_SHARE = 0.01, 1.5
+# The cones of lone points and of the data's corners shrink only like h, but cost few nodes.
+WEIGHT_OF_DATA = 3.0
+# The cells at a cone's tip miss it by about this share of the misfit there.
+TIP_SHARE = 0.25
 # At about this many points, the data's functions are searched for what the nodes miss.
 DATA_SAMPLES = 2**13
 # On fewer free nodes than this, two meshes can agree by chance.
@@ -73,10 +81,11 @@ CAUTION = 0.6
 
 # --- Marking
 
-# The threshold falls by a factor between these at each level, unless the worst sign is this many
-# times above it.
-LEAST_CUT, CUT, MOST_LAG = 1.3, 2.0, 8.0
+# Nothing is split whose sign is this many times below the worst.
+LAG = 8.0
+# The nodes grow by a factor between these at each level, where that many have need.
+LEAST_GROWTH, GROWTH = 1.2, 2.0
 # A check is costly, so it waits until its estimate is expected to be this share of the goal.
 MARGIN = 0.8
-# Signs below this share of the error explain no failed check.
-FAINT = 0.03
+# That estimate is seldom over the worst sign divided by this.
+SIGN_OVER_ERROR = 3.0

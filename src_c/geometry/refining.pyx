@@ -54,25 +54,27 @@ cdef inline bint is_longer(const double[::1] squares, int32_t a, int32_t b) noex
 
 def marks_around(
     const int32_t[:, ::1] cells, const int32_t[:, ::1] sides, const double[::1] squares,
-    const uint8_t[::1] chosen, double shortest,
+    const double[::1] needs, double shortest,
 ):
-    """Mark the edges of the cells at the chosen nodes, from the share `shortest` of their longest.
+    """Mark the edges of the cells at nodes whose need is 1 or more.
 
+    At 1, those from the share `shortest` of the cell's longest; and more, for a greater need.
     Then mark the longest edge of any triangle that has a mark.
     """
     cdef uint8_t[::1] marked = np.zeros(squares.shape[0], dtype=np.uint8)
     cdef Py_ssize_t faces = {1: 0, 3: 1, 6: 4}[sides.shape[1]], cell, face, k
     cdef int32_t edge, longest
-    cdef double least
+    cdef double least, need
     cdef bint is_touched, has_changed = True
     with nogil:
         for cell in range(cells.shape[0]):
-            is_touched, least = False, 0
+            need = least = 0
             for k in range(cells.shape[1]):
-                is_touched |= chosen[cells[cell, k]]
-            if is_touched:
+                need = max(need, needs[cells[cell, k]])
+            if need >= 1:
                 for k in range(sides.shape[1]):
-                    least = max(least, shortest * shortest * squares[sides[cell, k]])
+                    least = max(least, squares[sides[cell, k]])
+                least = shortest * shortest * least / min(need, 2.0)
                 for k in range(sides.shape[1]):
                     marked[sides[cell, k]] |= squares[sides[cell, k]] >= least
         while has_changed:

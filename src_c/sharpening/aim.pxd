@@ -3,9 +3,9 @@
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport uint8_t
 
-from field cimport Field, corners_of, find_tip
+from field cimport Field, corners_of, trace_arm, walk, walk_by_walls
 from flat_top cimport flattened
-from gauge cimport offset_along, steepest_direction
+from gauge cimport direction_of, dual_length, offset_along, steepest_direction
 from jets cimport blended_gradient, cubic_excess, steps_to
 from rays cimport Tip
 from simplex cimport cross, dot
@@ -25,7 +25,7 @@ cdef struct Row:
     double value, f, eps
     double trust  # the share of the cubic correction that its tips get
     double slack  # a gain in slope that is not worth a turn
-    bint near
+    bint near, walled  # see pyinf.sharpening.surroundings
 
 
 cdef struct Arm:
@@ -81,17 +81,32 @@ cdef inline double score_of(
     return sign * ((linear + constant) / length + row.f * length / 2)
 
 
+cdef inline void place_tip(
+    CellWidth* tag, const Field* field, const Row* row, Arm* arm
+) noexcept nogil:
+    """A walk from the tip's last cell will do, unless something near could hide the tip."""
+    cdef int dim = sizeof(CellWidth) - 1
+    cdef double offset[3]
+    offset_along(dim, &field.gauge, arm.direction, row.eps, offset)
+    if not row.walled:
+        if row.near or arm.tip.cell < 0 or not walk(tag, &field.view, row.node, offset, &arm.tip):
+            trace_arm(tag, field, row.node, offset, False, &arm.tip)
+        arm.length = row.eps * arm.tip.fraction
+        return
+    if row.near or not walk_by_walls(tag, field, row.node, offset, &arm.tip):
+        offset_along(dim, &field.gauge, arm.direction, row.eps, offset)
+        trace_arm(tag, field, row.node, offset, True, &arm.tip)
+    direction_of(dim, &field.gauge, offset, arm.direction)
+    arm.length = dual_length(dim, &field.gauge, offset) * arm.tip.fraction
+
+
 cdef inline void try_direction(
     CellWidth* tag, const Search* s, const Row* row, int sign, Arm* arm
 ) noexcept nogil:
     """Complete an arm from its direction, and from a cell near its tip."""
-    cdef int dim = sizeof(CellWidth) - 1
-    cdef double offset[3]
-    offset_along(dim, &s.field.gauge, arm.direction, row.eps, offset)
-    find_tip(tag, &s.field, row.node, offset, not row.near, &arm.tip)
+    place_tip(tag, &s.field, row, arm)
     arm.score = -INFINITY
     if arm.tip.cell >= 0:
-        arm.length = row.eps * arm.tip.fraction
         read_tip(tag, s, row, arm)
         arm.score = score_of(row, arm.linear, arm.constant, arm.length, sign)
 

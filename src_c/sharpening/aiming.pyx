@@ -1,7 +1,8 @@
 """Aim arms at the steepest slopes of the cubic interpolant, and give each tip its constant.
 
 A row has an aimed arm for each side, up and down. A guarded row starts with a ring of arms that
-never move, and if it has landmarks it ends with arms to the steepest of those.
+never move, and if it has landmarks it ends with arms to the steepest of those. A row near a
+top has one slot more, for pyinf.sharpening.bridges.
 """
 
 cimport cython
@@ -10,14 +11,20 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from aim cimport Arm, Row, Search, follow_gradient, probe_aside, read_tip, score_of, try_direction
 from field cimport RUNGS, field_of, jet_of, rung_of
-from gauge cimport dual_length, offset_along, steepest_direction
+from gauge cimport direction_of, dual_length, offset_along, steepest_direction
+from rays cimport View
 from simplex cimport dot
+from sliding cimport CLEARANCE, Facet, is_wall
 from width cimport CellWidth, Four, Three, Two
 
 import numpy as np
 
 cdef enum:
     MOST_NODE_ARMS = 8
+
+
+cdef struct Steepness:
+    double of[2]  # a row's best scores, up and down
 
 
 @cython.final
@@ -30,13 +37,13 @@ cdef class Aimer:
     cdef double rough, top_distance, distrust, along_edges
     cdef const int32_t[::1] origins, labels, landmarks
     cdef const int64_t[::1] start, landmark_start
-    cdef const double[::1] eps, f, roughness
+    cdef const double[::1] f, roughness
     cdef const double[:, ::1] ring
-    cdef const uint8_t[::1] near, guarded
+    cdef const uint8_t[::1] near, walled, guarded, foci, tops
     cdef int32_t[:, ::1] nodes
     cdef int32_t[::1] cells
     cdef double[:, ::1] weights
-    cdef double[::1] inverse_lengths, constants
+    cdef double[::1] eps, inverse_lengths, constants
     cdef double[:, :, ::1] directions
 
     def __init__(self, plan, interpolant, arms, f, tuning):
@@ -51,6 +58,8 @@ cdef class Aimer:
         self.origins, self.labels, self.ring = plan.origins, plan.labels, plan.ring
         self.landmark_start, self.landmarks = plan.landmarks
         self.near, self.guarded = plan.near.view(np.uint8), plan.guarded.view(np.uint8)
+        self.walled, self.foci = plan.walled.view(np.uint8), plan.foci.view(np.uint8)
+        self.tops = plan.tops.view(np.uint8)
         self.dim, self.f, self.roughness = plan.ring.shape[1], f, interpolant.roughness
         self.start, self.eps, self.nodes = arms.start, arms.reach, arms.nodes
         self.weights, self.inverse_lengths = arms.weights, arms.inverse_lengths
@@ -66,12 +75,34 @@ cdef class Aimer:
             for i in range(2 * RUNGS):
                 hints[i] = -1
             for i in range(first, stop):
-                if self.dim == 1:
-                    aim_row(<Two*>NULL, self, i, afresh, tolerance, hints)
-                elif self.dim == 2:
-                    aim_row(<Three*>NULL, self, i, afresh, tolerance, hints)
-                else:
-                    aim_row(<Four*>NULL, self, i, afresh, tolerance, hints)
+                self.aim_one(i, afresh, tolerance, hints)
+
+    def spread(self, const int64_t[::1] rows, const double[::1] lengths, double allowed):
+        """How far u rises and falls in all along these rows' steepest arms, were they this long.
+
+        The rows keep these lengths, and must be aimed afresh.
+        """
+        cdef double[::1] out = np.empty(rows.shape[0])
+        cdef Py_ssize_t hints[2 * RUNGS]
+        cdef Py_ssize_t k
+        cdef Steepness found
+        with nogil:
+            for k in range(2 * RUNGS):
+                hints[k] = -1
+            for k in range(rows.shape[0]):
+                self.eps[rows[k]] = lengths[k]
+                found = self.aim_one(rows[k], True, allowed / (16 * lengths[k] ** 2), hints)
+                out[k] = (found.of[0] + found.of[1]) * lengths[k]
+        return np.asarray(out)
+
+    cdef inline Steepness aim_one(
+        self, Py_ssize_t i, bint afresh, double tolerance, Py_ssize_t* hints
+    ) noexcept nogil:
+        if self.dim == 1:
+            return aim_row(<Two*>NULL, self, i, afresh, tolerance, hints)
+        if self.dim == 2:
+            return aim_row(<Three*>NULL, self, i, afresh, tolerance, hints)
+        return aim_row(<Four*>NULL, self, i, afresh, tolerance, hints)
 
 
 cdef inline void write_arm(int dim, Aimer a, Py_ssize_t slot, const Arm* arm) noexcept nogil:
@@ -104,11 +135,19 @@ cdef inline void copy_arm(int dim, Aimer a, Py_ssize_t slot, Py_ssize_t source) 
     a.inverse_lengths[slot], a.constants[slot] = a.inverse_lengths[source], a.constants[source]
 
 
+cdef inline void keep_if_best(const Row* row, Arm* arm, Arm* best) noexcept nogil:
+    cdef int side
+    for side in range(2 * (arm.tip.cell >= 0)):
+        arm.score = score_of(row, arm.linear, arm.constant, arm.length, 1 - 2 * side)
+        if arm.score > best[side].score:
+            best[side] = arm[0]
+
+
 cdef void read_ring(
     CellWidth* tag, Aimer a, const Row* row, bint afresh, Arm* best
 ) noexcept nogil:
     """Update the ring's constants, and find its best arm for each side."""
-    cdef int dim = sizeof(CellWidth) - 1, j, side
+    cdef int dim = sizeof(CellWidth) - 1, j
     cdef Py_ssize_t k, slot
     cdef Arm arm
     for k in range(a.ring.shape[0]):
@@ -129,13 +168,10 @@ cdef void read_ring(
             for j in range(dim):
                 arm.tip.weights[j + 1] = a.weights[slot, j]
                 arm.tip.weights[0] -= a.weights[slot, j]
-            arm.length = 1 / a.inverse_lengths[slot]
+            arm.length, arm.tip.fraction = 1 / a.inverse_lengths[slot], 1
             read_tip(tag, &a.search, row, &arm)
             a.constants[slot] = arm.constant
-        for side in range(2):
-            arm.score = score_of(row, arm.linear, arm.constant, arm.length, 1 - 2 * side)
-            if arm.score > best[side].score:
-                best[side] = arm
+        keep_if_best(row, &arm, best)
 
 
 cdef inline double step_to(
@@ -149,10 +185,10 @@ cdef inline double step_to(
     return dual_length(dim, &a.search.field.gauge, offset)
 
 
-cdef void aim_at_nodes(
+cdef double aim_at_nodes(
     int dim, Aimer a, const Row* row, int sign, Py_ssize_t first, Py_ssize_t stop
 ) noexcept nogil:
-    """Write arms to the steepest of the row's landmarks, in these slots."""
+    """Write arms to the steepest of the row's landmarks, in these slots. Return the best score."""
     cdef Py_ssize_t nodes[MOST_NODE_ARMS + 1]
     cdef double scores[MOST_NODE_ARMS + 1]
     cdef double offset[3]
@@ -161,6 +197,8 @@ cdef void aim_at_nodes(
     for k in range(a.landmark_start[row.index], a.landmark_start[row.index + 1]):
         node = a.landmarks[k]
         length = step_to(dim, a, row, node, offset)
+        if a.foci[row.index] and length > row.eps:
+            continue
         score = score_of(row, jet_of(dim, &a.search.field, node)[0] - row.value, 0, length, sign)
         place = count
         while place and scores[place - 1] < score:
@@ -168,8 +206,40 @@ cdef void aim_at_nodes(
             place -= 1
         nodes[place], scores[place], count = node, score, min(count + 1, stop - first)
     for k in range(first, stop):
-        node = nodes[min(k - first, count - 1)]
-        write_node_arm(dim, a, k, node, step_to(dim, a, row, node, offset))
+        a.cells[k] = 0 if count else -1
+        if count:
+            node = nodes[min(k - first, count - 1)]
+            write_node_arm(dim, a, k, node, step_to(dim, a, row, node, offset))
+    return scores[0] if count else -INFINITY
+
+
+cdef void try_along_walls(CellWidth* tag, Aimer a, const Row* row, Arm* best) noexcept nogil:
+    """Towards each neighbour on a wall. At a slit's tip, no arm would slide onto the banks."""
+    cdef int dim = sizeof(CellWidth) - 1, corner, j, axis
+    cdef const View* view = &a.search.field.view
+    cdef const int32_t* nodes
+    cdef double along[3]
+    cdef double inwards[3]
+    cdef Py_ssize_t slot
+    cdef Arm arm
+    for slot in range(view.start[row.node], view.start[row.node + 1]):
+        nodes = view.cells + (dim + 1) * <Py_ssize_t>view.around[slot]
+        for corner in range(dim + 1):
+            if nodes[corner] == row.node:
+                continue
+            if not is_wall(dim, view, a.search.field.fixed, Facet(view.around[slot], corner)):
+                continue
+            step_to(dim, a, row, nodes[corner], inwards)
+            for j in range(dim + 1):
+                if j == corner or nodes[j] == row.node:
+                    continue
+                step_to(dim, a, row, nodes[j], along)
+                for axis in range(dim):
+                    along[axis] += CLEARANCE * inwards[axis]
+                direction_of(dim, &a.search.field.gauge, along, arm.direction)
+                arm.tip.cell = -1
+                try_direction(tag, &a.search, row, 1, &arm)
+                keep_if_best(row, &arm, best)
 
 
 cdef double trust_in_cubic(int dim, Aimer a, const Row* row, const Arm* arms) noexcept nogil:
@@ -198,15 +268,19 @@ cdef double trust_in_cubic(int dim, Aimer a, const Row* row, const Arm* arms) no
     return 1 / (1 + a.distrust * a.roughness[row.node] * max(1 - spread / a.along_edges, 0.0))
 
 
-cdef void aim_row(
+cdef Steepness aim_row(
     CellWidth* tag, Aimer a, Py_ssize_t i, bint afresh, double tolerance, Py_ssize_t* hints
 ) noexcept nogil:
     cdef int dim = sizeof(CellWidth) - 1, side, sign, axis
     cdef const Search* search = &a.search
-    cdef Py_ssize_t aimed = a.start[i] + a.guarded[i] * a.ring.shape[0], stop = a.start[i + 1]
+    cdef Py_ssize_t aimed = a.start[i] + a.guarded[i] * a.ring.shape[0]
+    cdef Py_ssize_t stop = a.start[i + 1] - a.tops[i]
     cdef Py_ssize_t node = a.origins[i], slot, spare = -1
     cdef const double* jet = jet_of(dim, &search.field, node)
-    cdef Row row = Row(i, node, jet[0], a.f[i], a.eps[i], 1, tolerance * a.eps[i], a.near[i])
+    cdef Row row = Row(
+        i, node, jet[0], a.f[i], a.eps[i], 1, tolerance * a.eps[i], a.near[i], a.walled[i]
+    )
+    cdef Steepness found
     cdef bint is_rough = a.roughness[node] > a.rough
     cdef Arm best[2]
     cdef Arm last[2]
@@ -214,7 +288,7 @@ cdef void aim_row(
     cdef double offset[3]
     hints += 2 * rung_of(row.eps)
     steepest_direction(dim, &search.field.gauge, jet + 1, uphill)
-    if a.guarded[i] and dim > 1 and is_rough:
+    if a.guarded[i] and dim > 1 and is_rough and not a.foci[i]:
         offset_along(dim, &search.field.gauge, uphill, 1, offset)
         if dot(dim, offset, jet + 1) > a.top_distance * fabs(row.f) * row.eps:
             for side in range(2):
@@ -226,12 +300,14 @@ cdef void aim_row(
     best[0].score = best[1].score = -INFINITY
     if a.guarded[i]:
         read_ring(tag, a, &row, afresh, best)
+    if a.foci[i]:
+        try_along_walls(tag, a, &row, best)
     for side in range(2):
         sign, slot = 1 - 2 * side, aimed + side
         if afresh or a.cells[slot] < 0:
             for axis in range(dim):
                 last[side].direction[axis] = sign * uphill[axis]
-            last[side].tip.cell = hints[side]
+            last[side].tip.cell = -1 if row.walled else hints[side]
         else:
             for axis in range(dim):
                 last[side].direction[axis] = a.directions[i, side, axis]
@@ -249,14 +325,24 @@ cdef void aim_row(
             for axis in range(dim):
                 a.directions[i, side, axis] = best[side].direction[axis]
             spare, hints[side] = slot, best[side].tip.cell
+        found.of[side] = best[side].score
     if aimed + 2 < stop:
         # The side that is flattened gets all the slots but one.
-        sign, spare = -1 if row.f < 0 else 1, stop - 1
-        aim_at_nodes(dim, a, &row, sign, aimed + 2, spare)
-        aim_at_nodes(dim, a, &row, -sign, spare, stop)
+        side = row.f < 0
+        found.of[side] = max(
+            found.of[side], aim_at_nodes(dim, a, &row, 1 - 2 * side, aimed + 2, stop - 1)
+        )
+        side = 1 - side
+        found.of[side] = max(
+            found.of[side], aim_at_nodes(dim, a, &row, 1 - 2 * side, stop - 1, stop)
+        )
+        spare = stop - 1 if a.cells[stop - 1] >= 0 else spare
     # A slot with no arm of its own repeats another, so that rows keep their sizes.
-    for slot in range(a.start[i], aimed + 2):
-        if a.cells[slot] < 0 and spare >= 0:
+    for slot in range(a.start[i], a.start[i + 1]):
+        if slot < stop and a.cells[slot] >= 0:
+            continue
+        if spare >= 0:
             copy_arm(dim, a, slot, spare)
-        elif a.cells[slot] < 0:
+        else:
             write_node_arm(dim, a, slot, row.node, row.eps)
+    return found

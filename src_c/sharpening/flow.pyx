@@ -1,10 +1,10 @@
 """The flow lines of the cubic interpolant: their directions, turns and straight stretches."""
 
 cimport cython
-from libc.math cimport cbrt, fabs, sqrt
+from libc.math cimport INFINITY, cbrt, fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
 
-from field cimport RUNGS, Field, corners_of, field_of, jet_of, rung_of, walk
+from field cimport RUNGS, Field, corners_of, field_of, jet_of, rung_of, walk, walk_by_walls
 from gauge cimport offset_along, steepest_direction
 from jets cimport cubic_excess
 from rays cimport Tip, View
@@ -29,7 +29,7 @@ cdef class Flow:
     cdef int dim
     cdef const int64_t[::1] start
     cdef const int32_t[::1] neighbours
-    cdef double[:, ::1] directions
+    cdef readonly double[:, ::1] directions
     cdef public const double[::1] allowed  # the departure from a parabola that a node excuses
     cdef double widest_bend
     cdef readonly double[::1] slopes
@@ -94,33 +94,50 @@ cdef class Flow:
 
     def lengthen_if_tiny(
         self, const int32_t[::1] nodes, const double[::1] f, double tiny, double span,
-        const double[::1] longest, double[::1] lengths,
+        const double[::1] longest, const double[::1] to_wall, double[::1] lengths,
     ):
         """Raise each length L that is below `tiny` times the flow's own scale r.
 
         It becomes (L² tiny r)^(1/3). The scale is the distance over which the slope changes.
         """
         cdef Py_ssize_t[4] hints = [-1, -1, -1, -1]
-        cdef double trial, scale, miss
-        cdef Sample far, near
-        cdef Py_ssize_t i
-        cdef int side
+        cdef double trial, scale = 0
+        cdef Py_ssize_t i, sampled = -1
         with nogil:
             for i in range(nodes.shape[0]):
                 if not lengths[i] < min(tiny * span, longest[i]):
                     continue
-                # Long enough to drown the cubics' noise.
-                trial, scale = min(16 * lengths[i], longest[i]), span
-                for side in range(2):
-                    far = self.at(nodes[i], (1 - 2 * side) * trial, hints + side)
-                    near = self.at(nodes[i], (0.5 - side) * trial, hints + 2 + side)
-                    miss = fabs(near.rise - far.rise / 2 - f[i] * trial**2 / 8)
-                    if not (far.is_inside and near.is_inside):
-                        scale = 0
-                    elif miss > 0:
-                        scale = min(scale, self.slopes[nodes[i]] * trial**2 / (8 * miss))
+                # A scale is dear to find, and differs little between neighbours.
+                if not self.are_neighbours(nodes[i], sampled):
+                    # Long enough to drown the cubics' noise.
+                    trial, sampled = min(16 * lengths[i], longest[i]), nodes[i]
+                    scale = self.scale_at(sampled, f[i], trial, to_wall[i] < trial, hints)
+                    scale = min(scale, span)
                 if lengths[i] < tiny * scale:
                     lengths[i] = min(cbrt(lengths[i] ** 2 * tiny * scale), longest[i])
+
+    cdef inline bint are_neighbours(self, Py_ssize_t node, Py_ssize_t other) noexcept nogil:
+        cdef Py_ssize_t slot
+        for slot in range(self.start[node], self.start[node + 1]):
+            if self.neighbours[slot] == other:
+                return True
+        return False
+
+    cdef double scale_at(
+        self, Py_ssize_t node, double f, double trial, bint slides, Py_ssize_t* hints
+    ) noexcept nogil:
+        cdef double scale = INFINITY, miss
+        cdef Sample far, near
+        cdef int side
+        for side in range(2):
+            far = self.at(node, (1 - 2 * side) * trial, slides, hints + side)
+            near = self.at(node, (0.5 - side) * trial, slides, hints + 2 + side)
+            miss = fabs(near.rise - far.rise / 2 - f * trial**2 / 8)
+            if not (far.is_inside and near.is_inside):
+                return 0
+            if miss > 0:
+                scale = min(scale, self.slopes[node] * trial**2 / (8 * miss))
+        return scale
 
     cdef bint is_straight(
         self, Py_ssize_t node, double f, double trial, double least, Py_ssize_t* hints
@@ -131,12 +148,14 @@ cdef class Flow:
         """
         cdef double length, allowed
         cdef bint goes_far = False
+        cdef Py_ssize_t* hint
         cdef Sample far, near
         cdef int side
         for side in range(2):
             length, far = trial, Sample(0, 0, 0, False)
             while 2 * length >= least:
-                near = self.at(node, (1 - 2 * side) * length, hints + 2 * rung_of(length) + side)
+                hint = hints + 2 * rung_of(length) + side
+                near = self.at(node, (1 - 2 * side) * length, False, hint)
                 if near.bend > self.widest_bend:
                     return False
                 if near.is_inside and far.is_inside:
@@ -147,16 +166,18 @@ cdef class Flow:
                 length, far = length / 2, near
         return goes_far
 
-    cdef inline Sample at(self, Py_ssize_t node, double length, Py_ssize_t* hint) noexcept nogil:
+    cdef inline Sample at(
+        self, Py_ssize_t node, double length, bint slides, Py_ssize_t* hint
+    ) noexcept nogil:
         if self.dim == 1:
-            return sample_ahead(<Two*>NULL, self, node, length, hint)
+            return sample_ahead(<Two*>NULL, self, node, length, slides, hint)
         if self.dim == 2:
-            return sample_ahead(<Three*>NULL, self, node, length, hint)
-        return sample_ahead(<Four*>NULL, self, node, length, hint)
+            return sample_ahead(<Three*>NULL, self, node, length, slides, hint)
+        return sample_ahead(<Four*>NULL, self, node, length, slides, hint)
 
 
 cdef Sample sample_ahead(
-    CellWidth* tag, Flow flow, Py_ssize_t node, double length, Py_ssize_t* hint
+    CellWidth* tag, Flow flow, Py_ssize_t node, double length, bint slides, Py_ssize_t* hint
 ) noexcept nogil:
     cdef int dim = sizeof(CellWidth) - 1, j, axis
     cdef const double* corners[4]
@@ -165,8 +186,12 @@ cdef Sample sample_ahead(
     cdef Tip tip
     offset_along(dim, &flow.field.gauge, &flow.directions[node, 0], length, offset)
     cdef const View* view = &flow.field.view
-    tip.cell = hint[0] if hint[0] >= 0 else view.around[view.start[node]]
-    cdef bint is_inside = walk(tag, view, node, offset, &tip)
+    # A hint could lie behind the wall.
+    tip.cell = hint[0] if hint[0] >= 0 and not slides else view.around[view.start[node]]
+    cdef bint is_inside = (
+        walk_by_walls(tag, &flow.field, node, offset, &tip) if slides
+        else walk(tag, view, node, offset, &tip)
+    )
     cdef double allowed = 0
     hint[0] = tip.cell
     if not is_inside:

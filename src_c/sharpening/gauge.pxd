@@ -98,3 +98,16 @@ cdef inline double dual_length(int dim, const Gauge* gauge, const double* offset
     for axis in range(dim):
         d[axis] = dot(dim, gauge.inverse + 3 * axis, offset)
     return sqrt(dot(dim, d, d)) * dent(dim, gauge, d)
+
+
+cdef inline void direction_of(
+    int dim, const Gauge* gauge, const double* offset, double* d
+) noexcept nogil:
+    """The unit vector that stands for an offset."""
+    cdef double scale
+    cdef int axis
+    for axis in range(dim):
+        d[axis] = dot(dim, gauge.inverse + 3 * axis, offset)
+    scale = 1 / sqrt(dot(dim, d, d))
+    for axis in range(dim):
+        d[axis] *= scale

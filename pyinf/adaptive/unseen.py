@@ -1,0 +1,137 @@
+"""What the data and the shapes do between the nodes, which no solve would notice."""
+
+from collections.abc import Iterator, Mapping
+from itertools import chain
+
+import numpy as np
+
+from pyinf.adaptive.inputs import Inputs
+from pyinf.adaptive.shapes import gaps
+from pyinf.basics.arrays import Floats, Indices, Mask, extent_of, ranges
+from pyinf.sharpening import tuning
+from pyinf.sharpening.rounds import Rounds
+from pyinf.sharpening.source import Source, called
+
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def unseen(rounds: Rounds, inputs: Inputs) -> Floats:
+    """At each node, in the layout's numbering and in the units of u."""
+    layout, worst = rounds.mesh._inner, np.zeros(len(rounds.mesh.points))
+    searches = _between_fixed_nodes, _off_shapes, _inside_cells
+    for cells, errors in chain.from_iterable(search(rounds, inputs) for search in searches):
+        sizes = np.where(np.isfinite(errors), errors, 0)
+        for corner in layout.cells[cells].T:
+            np.maximum.at(worst, corner, sizes)
+    return worst
+
+
+def _between_fixed_nodes(rounds: Rounds, inputs: Inputs) -> Iterator[tuple[Indices, Floats]]:
+    """The cubics can pass through a polygon's corners as if it were round, and miss its sides."""
+    pieces = inputs.g.items() if isinstance(inputs.g, Mapping) else [(None, inputs.g)]
+    stops = _Stops(rounds)
+    waiting: Mask = np.asarray(rounds.interpolant.sight.fixed[stops.corners].all(axis=1))
+    linear = waiting.copy()
+    for name, g in reversed(list(pieces)):
+        chosen = waiting if name is None else waiting & stops.within(inputs.mesh.tags[name])
+        waiting = waiting & ~chosen
+        if callable(g) and chosen.any():
+            cells, weights, points = stops.samples(chosen)
+            yield cells, np.abs(rounds.at(cells, weights) - called(g, points))
+            linear &= ~chosen
+    if linear.any():
+        cells, weights, _ = stops.samples(linear)
+        corners = rounds.values[rounds.mesh._inner.cells[cells]]
+        yield cells, np.abs(rounds.at(cells, weights) - (weights * corners).sum(axis=1))
+
+
+def _off_shapes(rounds: Rounds, inputs: Inputs) -> Iterator[tuple[Indices, Floats]]:
+    """Moving a boundary changes u by the slope there, times the distance."""
+    if not inputs.shapes:
+        return
+    stops, interpolant = _Stops(rounds), rounds.interpolant
+    for name, shape in inputs.shapes.items():
+        if (chosen := stops.within(inputs.mesh.tags[name])).any():
+            cells, weights, points = stops.samples(chosen)
+            sizes = interpolant.spacing[rounds.mesh._inner.cells[cells, 0]]
+            distances = gaps(name, shape, points, sizes)
+            slopes = np.linalg.norm(interpolant.at(cells, weights, rounds.run.team)[:, 1:], axis=1)
+            yield cells, slopes * np.where(distances < np.inf, distances, sizes)
+
+
+class _Stops:
+    """The facets of the boundary and of barriers, and points spread over them. 1D has none."""
+
+    def __init__(self, rounds: Rounds) -> None:
+        self._layout = layout = rounds.mesh._inner
+        width = layout.cells.shape[1]
+        is_stop = (rounds.interpolant.sight.neighbours < 0) & (width > 2)
+        self._cells, self._opposite = np.divmod(np.flatnonzero(is_stop), width)
+        self.corners = layout.corners_from(self._cells, self._opposite)[:, :-1]
+        sides = layout.points[self.corners[:, -1]] - layout.points[self.corners[:, 0]]
+        sizes = np.linalg.norm(sides, axis=1) ** (width - 2)
+        self._counts = 3 + (sizes * tuning.DATA_SAMPLES / sizes.sum()).astype(np.int64)
+
+    def within(self, nodes: Indices) -> Mask:
+        """The facets whose corners are all among these of the caller's nodes."""
+        return np.asarray(np.isin(self._layout.node_order[self.corners], nodes).all(axis=1))
+
+    def samples(self, chosen: Mask) -> tuple[Indices, Floats, Floats]:
+        """Each point's cell, its weights there, and its place."""
+        counts, width = self._counts, self.corners.shape[1] + 1
+        facet = np.flatnonzero(chosen).repeat(counts[chosen])
+        shares = _spread(ranges(0 * counts[chosen], counts[chosen]), counts[facet], width - 1)
+        weights = np.zeros((len(facet), width))
+        places = (self._opposite[facet, None] + np.arange(1, width)) % width
+        np.put_along_axis(weights, places, shares, axis=1)
+        ends = self._layout.points.take(self.corners[facet], axis=0)
+        points = ends[:, 0] + np.einsum("ij,ijk->ik", shares, ends - ends[:, :1])
+        return self._cells[facet], weights, points
+
+
+def _spread(index: Indices, count: Indices, corners: int) -> Floats:
+    """The weights of one of `count` points that cover a segment or a triangle evenly."""
+    along = (index + 0.5) / count
+    if corners == 2:
+        return np.column_stack([1 - along, along])
+    along, across = np.sqrt(along), (index + 0.5) * _GOLDEN % 1
+    return np.column_stack([1 - along, along * across, along * (1 - across)])
+
+
+def _inside_cells(rounds: Rounds, inputs: Inputs) -> Iterator[tuple[Indices, Floats]]:
+    if not (callable(inputs.f) or callable(inputs.obstacle)):
+        return
+    layout, span = rounds.mesh._inner, rounds.plan.span
+    dimension = layout.points.shape[1]
+    steps = round((3 * tuning.DATA_SAMPLES) ** (1 / dimension))
+    sides = np.linspace(*layout.bounds, 2 * steps + 1)[1::2].T
+    points = np.stack(np.meshgrid(*sides), axis=-1).reshape(-1, dimension)
+    found, weights = layout.locator.locate(points)
+    cells, weights, points = found[found >= 0], weights[found >= 0], points[found >= 0]
+    if callable(inputs.obstacle):
+        yield cells, called(inputs.obstacle, points) - rounds.at(cells, weights)
+        yield _near_contact(rounds, inputs.obstacle)
+    if callable(inputs.f):
+        nodal = np.full(len(layout.points), np.nan)
+        nodal[rounds.plan.origins] = rounds.equation.f
+        f, corners = called(inputs.f, points), nodal[layout.cells[cells].T]
+        # Arms follow a jump or a bend between the corners, but may step over a spike.
+        missed = np.maximum(f - corners.max(axis=0), corners.min(axis=0) - f)
+        # A load on one cell bends a flow line as it would a string.
+        width = rounds.interpolant.spacing[layout.cells[cells, 0]] / extent_of(layout.points)
+        yield cells, missed * width * span**2 / 8
+
+
+def _near_contact(rounds: Rounds, obstacle: Source) -> tuple[Indices, Floats]:
+    """The tip of an obstacle may be finer than any grid, so look in each cell where u touches."""
+    layout, floor = rounds.mesh._inner, rounds.frozen.equation.obstacle
+    assert floor is not None
+    touches, width = np.zeros(len(layout.points), dtype=bool), layout.cells.shape[1]
+    touches[rounds.plan.origins] = rounds.frozen.u[: len(floor)] <= floor + 1e-9 * rounds.variation
+    cells = np.flatnonzero(touches[layout.cells].any(axis=1))
+    weights = np.tile((1 + width * np.eye(width)) / (2 * width), (len(cells), 1))
+    cells = cells.repeat(width)
+    points = np.einsum("ij,ijk->ik", weights, layout.points[layout.cells[cells]])
+    above = called(obstacle, points) - rounds.at(cells, weights) if len(cells) else np.empty(0)
+    # The highest place is not likely to be one of these few.
+    return cells, 2 * above
