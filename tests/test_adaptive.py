@@ -215,3 +215,32 @@ def test_threads_change_no_bit_and_progress_shows_the_estimate(capsys):
 def test_bad_arguments_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         pyinf.solve_adaptive(**{"mesh": SQUARE, "g": 0, "error": 1e-2} | options)
+
+
+def test_a_stop_holds_a_checked_solution():
+    g = gallery.aronsson().g
+    with pytest.raises(pyinf.ConvergenceError, match="nodes and an estimate of") as caught:
+        pyinf.solve_adaptive(SQUARE, g, error=1e-6, max_nodes=12_000)
+    best = caught.value.solution
+    assert best.error_estimate / 5 < true_error(best, g) < 1.5 * best.error_estimate
+
+
+def test_an_error_that_does_not_fall_stops_early():
+    def g(x, y):
+        return np.sin(1e6 * x) * np.cos(1e6 * y)
+
+    with pytest.raises(pyinf.ConvergenceError, match="grown tenfold.*largest near") as caught:
+        pyinf.solve_adaptive(SQUARE, g, error=1e-3)
+    assert len(caught.value.solution.u) < 50_000
+
+
+@pytest.mark.parametrize("centre", [(0.2, -0.1), (0.13, 0.31)])
+def test_the_estimate_sees_an_unbounded_f(centre):
+    def r(x, y):
+        return np.hypot(x - centre[0], y - centre[1])
+
+    def exact(x, y):
+        return 1 - r(x, y) ** 1.5
+
+    solution = pyinf.solve_adaptive(SQUARE, exact, lambda x, y: 0.75 / r(x, y) ** 0.5, error=3e-2)
+    assert true_error(solution, exact) < 1.5 * solution.error_estimate

@@ -19,6 +19,7 @@ SMALL = {
     "compare_solvers": (0.1, r"(?s)jacobi.*gauss-seidel.*howard.*newton.*auto"),
     "outline": (50, "outline.npz"),
     "adaptive": (2e-3, r"solve_adaptive: error \S+e-0[34]"),
+    "island": (1e-2, r"nodes are within \de-(09|1\d) of its circle"),
     "maze": (4, r"it ends 0.0\d from the goal"),
     "contours": (3, r"rms error 1\d.\d m"),
     "depth": (8, r"guided fill: mean error \d\.\d+ pixels"),
