@@ -6,7 +6,7 @@ The unit of time is the default scheme and solve of Aronsson's example at h = 2^
 from functools import partial
 
 import numpy as np
-from harness import in_fresh_process, report, timed, timed_in_turn, true_error
+from harness import best, in_fresh_process, report, timed, timed_in_turn, true_error
 
 import pyinf
 
@@ -64,10 +64,7 @@ HARD = {
 
 def adaptive(u, f=0, norm=None, *, error=1e-4, dimension=2, threads=1, **limits):
     mesh = pyinf.rectangle_mesh((-1, -1), (1, 1), h=2**-4) if dimension == 2 else cube(9)
-    try:
-        return pyinf.solve_adaptive(mesh, u, f, error=error, norm=norm, threads=threads, **limits)
-    except pyinf.ConvergenceError as stop:
-        return stop.solution
+    return best(mesh, u, f, error=error, norm=norm, threads=threads, **limits)
 
 
 def cube(nodes):

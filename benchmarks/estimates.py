@@ -2,12 +2,14 @@
 
 import sys
 from collections import defaultdict
+from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
 import numpy as np
+from domains import seeded_domain
 from families import seeded_case
-from harness import report, true_error
+from harness import best, report, true_error
 
 import pyinf
 
@@ -22,24 +24,34 @@ def measure(which: int | pyinf.gallery.Case, error: float) -> tuple[str, bool, f
     case = seeded_case(which) if isinstance(which, int) else which
     data = case.domain(h=2**-4), case.g, case.f, case.obstacle
     error *= LOOSER_IN_3D if case.name == "in_3d" else 1
-    options = {"fixed": case.fixed, "norm": case.norm, "max_nodes": MAX_NODES, "threads": 1}
-    try:
-        solution = pyinf.solve_adaptive(*data, error=error, **options)
-    except pyinf.ConvergenceError as stop:
-        solution = stop.solution
+    solution = best(*data, error=error, fixed=case.fixed, norm=case.norm, max_nodes=MAX_NODES)
     true = true_error(solution, case.exact)
     family = case.name if isinstance(which, int) else "gallery"
     return family, solution.converged, true / error, true / solution.error_estimate
 
 
+def measure_domain(seed: int) -> tuple[str, bool, float, float]:
+    family, posed = seeded_domain(seed)
+    solution = best(**posed.arguments, error=ERRORS[0], max_nodes=MAX_NODES)
+    true = posed.error(solution)
+    return family, solution.converged, true / ERRORS[0], true / solution.error_estimate
+
+
 def main(count: int = 100, first_seed: int = FIRST_SEED) -> None:
     gallery = [case for case in pyinf.gallery.cases() if case.name != INEXACT]
     jobs = product([*gallery, *range(first_seed, first_seed + count)], ERRORS)
-    families, stops = defaultdict(list), defaultdict(int)
     with ProcessPoolExecutor() as pool:
-        for family, converged, *ratios in pool.map(measure, *zip(*jobs, strict=True)):
-            families[family] += [ratios] * converged
-            stops[family] += not converged
+        summarise(pool.map(measure, *zip(*jobs, strict=True)))
+        returned = summarise(pool.map(measure_domain, range(first_seed, first_seed + 2 * count)))
+    report("the percentage of awkward domains that is returned", 100 * returned, at_least=95)
+
+
+def summarise(results: Iterable[tuple[str, bool, float, float]]) -> float:
+    """Print a table, and return the share that did not stop."""
+    families, stops = defaultdict(list), defaultdict(int)
+    for family, converged, *ratios in results:
+        families[family] += [ratios] * converged
+        stops[family] += not converged
     print("family   returned stopped  true / estimate: least, median, greatest  worst true / error")
     for family, rows in families.items():
         of_error, of_estimate = np.transpose(rows)
@@ -50,6 +62,7 @@ def main(count: int = 100, first_seed: int = FIRST_SEED) -> None:
         "the percentage that is within the error sought", 100 * (ratios <= 1).mean(), at_least=97
     )
     report("the greatest true error over the error sought", ratios.max(), at_most=2)
+    return len(ratios) / (len(ratios) + sum(stops.values()))
 
 
 if __name__ == "__main__":

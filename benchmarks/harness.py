@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 from time import perf_counter
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +34,16 @@ def timed_in_turn(*works: Callable[[], Result], repeats: int = 7) -> list[tuple[
     return [min(runs, key=lambda run: run[1]) for runs in zip(*rounds, strict=True)]
 
 
+def unit_of_time() -> float:
+    """The seconds for the default scheme and solve of Aronsson's example at h = 2^-8."""
+    mesh, g = pyinf.rectangle_mesh((-1, -1), (1, 1), h=2**-8), pyinf.gallery.aronsson().g
+    _, seconds = timed(
+        lambda: pyinf.solve(pyinf.Problem(pyinf.TwoScale(mesh, threads=1), g), threads=1), repeats=3
+    )
+    print(f"the unit is {seconds:.2f} s", flush=True)
+    return seconds
+
+
 def peak_bytes(work: Callable[[], object]) -> int:
     """The most memory that some work holds at once in NumPy's and Python's objects."""
     tracemalloc.start()
@@ -55,6 +65,14 @@ def _measured(work: Callable[[], Result]) -> tuple[Result, float, float]:
     # Not getrusage, whose peak a child inherits.
     peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
     return result, seconds, 1024.0 * int(peak[1])
+
+
+def best(*data: Any, threads: int = 1, **options: Any) -> pyinf.Solution:
+    """What `solve_adaptive` returns, or stops at."""
+    try:
+        return pyinf.solve_adaptive(*data, threads=threads, **options)
+    except pyinf.ConvergenceError as stop:
+        return stop.solution
 
 
 def true_error(solution: pyinf.Solution, exact: Callable[..., np.ndarray]) -> float:
