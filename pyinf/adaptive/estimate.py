@@ -1,7 +1,5 @@
 """What one mesh's rounds say of its error."""
 
-import math
-
 import numpy as np
 
 from pyinf.adaptive import signs
@@ -61,11 +59,10 @@ class Estimate:
         self.error = max(float(self.errors.max()), self.floor)
         self.worst_place: Floats = rounds.mesh._inner.points[self.errors.argmax()]
 
-        worst = float(self.signs.max())
-        self.expected = worst / tuning.SIGN_OVER_ERROR
+        self.expected = float(self.signs.max()) / tuning.SIGN_OVER_ERROR
         if last is not None:
-            # The move is about the last mesh's error. Signs are noisy, so their fall counts half.
-            fall = math.sqrt(min(worst / max(float(last.signs.max()), 1e-300), 1))
+            # The move is about the last mesh's error, and on a crease that falls like nodes^(-4/3).
+            fall = 1 / max((len(moves) / len(last.signs)) ** (4 / 3) - 1, 1)
             move = float(moves[rounds.plan.origins].max(initial=0))
             self.expected = min(self.expected, tuning.SHARE_LEFT * move * fall)
 

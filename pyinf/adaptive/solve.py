@@ -102,7 +102,8 @@ def solve_adaptive(
     with Team(threads) as team, falling_bar("adaptive", error, shown=progress) as bar:
         run = Run(DualSphere(norm, dimension), team, started, as_exponent(p), seconds)
         limits = Limits(run, int(max_nodes), dimension)
-        return _adapt(first_level(run, inputs, error, limits.max_nodes), Judge(error, limits, bar))
+        judge = Judge(error, run, limits, bar)
+        return _adapt(first_level(run, inputs, error, limits.max_nodes), judge)
 
 
 def _adapt(level: Level, judge: Judge) -> Solution:
@@ -110,7 +111,8 @@ def _adapt(level: Level, judge: Judge) -> Solution:
     limits = judge.limits
     while not judge.accepts(level):
         allowance, check = judge.allowance(level), None
-        if level.estimate.is_worth_a_check(allowance) and limits.can_check(level):
+        is_due = level.estimate.is_worth_a_check(allowance) or judge.suspects_a_stall
+        if is_due and limits.can_check(level):
             if judge.accepts(check := level.checked()):
                 return check.packer()(True)
             marked = marks_after_failure(level, check, allowance, limits.room(level))

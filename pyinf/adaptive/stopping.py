@@ -10,6 +10,7 @@ from pyinf.adaptive.level import Level
 from pyinf.adaptive.limits import Limits
 from pyinf.basics.arrays import Mask, format_point
 from pyinf.sharpening import tuning
+from pyinf.sharpening.run import Run
 from pyinf.solvers.solution import ConvergenceError, Solution
 
 
@@ -41,20 +42,27 @@ class _Trend:
 class Judge:
     """Holds the goal, and keeps the best level that it has been shown."""
 
-    def __init__(self, error: float, limits: Limits, bar: Callable[[float, str], None]) -> None:
+    def __init__(
+        self, error: float, run: Run, limits: Limits, bar: Callable[[float, str], None]
+    ) -> None:
         self.error, self.limits, self._bar = error, limits, bar
+        self._has_table = run.sphere.gauge_error > 0
         self._best: _Candidate | None = None
         self._trends = {True: _Trend(), False: _Trend()}  # by whether they are of checks
         # A few small levels, of which one can still be checked should time run out.
         self._spares: list[Level] = []
 
     def _goal(self, size: int) -> float:
-        """Estimates scatter most on small meshes, where it costs little to aim lower."""
-        return self.error * (tuning.CAUTION if size < 4 * tuning.SMALL else 1)
+        return self.error * (tuning.CAUTION if size < 4 * tuning.SMALL or self._has_table else 1)
 
     def allowance(self, level: Level) -> float:
         """What a check of this level must be expected to estimate, to be worth its cost."""
         return tuning.MARGIN * self._goal(level.growth * level.size)
+
+    @property
+    def suspects_a_stall(self) -> bool:
+        """Signs can stand still while the error falls, so a check must have its say."""
+        return self._trends[False].has_stalled
 
     def accepts(self, level: Level) -> bool:
         estimate, best = level.estimate, self._best
@@ -62,6 +70,8 @@ class Judge:
         self._trends[estimate.is_checked].add(level.size, estimate.error)
         if estimate.is_checked:
             self._spares.clear()
+            if estimate.error < self._trends[False].error / 4:
+                self._trends[False] = _Trend()
         elif self._needs_as_spare(level):
             self._spares.append(level)
         # A low estimate that is unchecked may only be blind, so among those the last one counts.

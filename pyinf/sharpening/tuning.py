@@ -10,7 +10,7 @@ benchmarks/estimates.py.
 EDGES_PER_ARM = 2.0
 # Along a crease, the cubics cost h³ / L and the arms' own length L². So arms below this share of
 # the distance over which the slope changes shrink only like h^(2/3).
-TINY = 0.03
+TINY = 0.04
 # Arms grow to half this share of the domain, where the flow runs straight for all of it. It must
 # be long, or the slow drift of the slope along a crease would pass for noise.
 TRIAL = 0.25
@@ -34,7 +34,7 @@ SHARP_TURN = 0.15
 RING_SIZES = {1: 2, 2: 6, 3: 14}
 # A cubic that misses more than this share of the bending is on a crease. The steepest arm may lie
 # just beside that, where following the gradient would not lead.
-ROUGH = 0.03
+ROUGH = 0.01
 # Near a level ridge, which node is highest changes within a round.
 ARMS_TO_TOPS = 5
 # A search takes this many turns at most, of this many radians; the next round goes on from there.
@@ -76,7 +76,8 @@ TIP_SHARE = 0.25
 DATA_SAMPLES = 2**13
 # On fewer free nodes than this, two meshes can agree by chance.
 FEWEST_FREE_NODES = 200
-# Estimates scatter most on small meshes, where it costs little to aim at this share of the error.
+# The aim is this share of the error on small meshes, where estimates scatter most; and under a
+# norm that is no ellipse, whose creases are sharper, and so leave more of the move.
 CAUTION = 0.6
 
 # --- Marking
