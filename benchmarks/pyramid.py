@@ -16,7 +16,7 @@ def pyramid(heights, missing, threads=1):
 
 
 def without_avx2(heights, missing):
-    with patch("pyinf.raster.pyramid._sweep", relaxing.sweep):
+    with patch("pyinf.raster.levels._sweep", relaxing.sweep):
         return pyramid(heights, missing)
 
 

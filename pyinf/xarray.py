@@ -7,18 +7,22 @@ array([[0. , 2. , 4. ],
 """
 
 from collections.abc import Hashable, Iterable
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 import xarray as xr
 
+from pyinf.basics.warn import warn
+from pyinf.raster.attributes import NO_DATA, VALID, Packing, declared_markers
+from pyinf.raster.coordinates import geometry_of
 from pyinf.raster.fill import fill as fill_array
-from pyinf.raster.labels import NO_DATA, VALID, aligned, declared_markers, is_lazy
+from pyinf.raster.labels import aligned, is_lazy
 
 __all__ = ["Accessor"]
 
 _Labelled = TypeVar("_Labelled", xr.DataArray, xr.Dataset)
-_LAYERS = "missing", "ignore", "guide"
+_LAYERS = "missing", "ignore", "guide", "reference"
 
 
 class Accessor(Generic[_Labelled]):
@@ -38,7 +42,10 @@ class Accessor(Generic[_Labelled]):
             hold no numbers, stay as they are.
         **options
             Those of `pyinf.fill`, but `channel_axis`. The default `spacing` is that of the
-            coordinates, which must be even. `wrap` takes names.
+            coordinates, which must be even. Then degrees east shrink with the middle latitude,
+            and a grid round the globe wraps. `wrap` takes names. A Dataset as `reference` serves
+            the variables that it has. One with `flag_values` or `flag_masks` is never averaged,
+            but filled by "nearest".
 
         Returns
         -------
@@ -74,10 +81,18 @@ def _as_dims(
 
 def _filled(array: xr.DataArray, dims: list[Hashable], options: dict[str, Any]) -> xr.DataArray:
     options = dict(options)
+    if isinstance(reference := options.get("reference"), xr.Dataset):
+        options["reference"] = reference.get(array.name)
+    if {"flag_values", "flag_masks"} & set(array.attrs) and options.get("method") != "nearest":
+        if options.get("ignore") is not None:
+            warn(f"{array.name!r} holds flags and is not filled: 'nearest' cannot honour ignore")
+            return array
+        options |= {"method": "nearest", "guide": None, "contrast": None, "reference": None}
     if options.get("spacing") is None:
-        options["spacing"] = _spacing(array, dims)
+        options["spacing"], round_the_globe = geometry_of(array, dims)
+        options.setdefault("wrap", round_the_globe)
     wraps = np.ravel(np.array(options.get("wrap", ()), dtype=object))
-    options["wrap"] = [x if isinstance(x, str) else array.dims[x] for x in wraps]
+    options["wrap"] = [array.dims[x] if isinstance(x, int | np.integer) else x for x in wraps]
     for name in _LAYERS:
         options[name] = _labelled_layer(options.get(name), name, array, dims)
     values = array
@@ -86,13 +101,14 @@ def _filled(array: xr.DataArray, dims: list[Hashable], options: dict[str, Any]) 
         gone = xr.apply_ufunc(markers.found_in, array, dask="parallelized", output_dtypes=[bool])
         values = array.where(~gone)
         values.attrs, values.encoding = array.attrs, array.encoding
-    if is_lazy(array.data) and all(options.get(k) is None for k in ("max_void", "max_distance")):
+    has_limit = any(options.get(k) is not None for k in ("max_void", "max_distance"))
+    if is_lazy(array.data) and not has_limit and options.get("method") != "pyramid":
         # A limit that no void reaches keeps it lazy, with a whole map in each chunk.
         options["max_void"] = max(array.sizes[dim] for dim in dims)
     others = [dim for dim in array.dims if dim not in dims]
     data = _maps(values.transpose(*others, *dims), others, options)
     order = [[*others, *dims].index(dim) for dim in array.dims]
-    return _with_true_attributes(array.copy(data=data.transpose(order)))
+    return _off_markers(_with_true_attributes(array.copy(data=data.transpose(order))))
 
 
 def _maps(array: xr.DataArray, others: list[Hashable], options: dict[str, Any]) -> Any:
@@ -112,7 +128,7 @@ def _maps(array: xr.DataArray, others: list[Hashable], options: dict[str, Any]) 
 
 
 def _labelled_layer(layer: Any, name: str, array: xr.DataArray, dims: list[Hashable]) -> Any:
-    """A mask or a guide with dimensions of its own. Markers stay as they are."""
+    """A mask, a guide or a reference with dimensions of its own. Markers stay as they are."""
     if not isinstance(layer, xr.DataArray):
         if (
             name == "missing"
@@ -141,28 +157,17 @@ def _labelled_layer(layer: Any, name: str, array: xr.DataArray, dims: list[Hasha
     return layer.expand_dims(lacking) if set(layer.dims) <= set(array.dims) else layer
 
 
-def _spacing(array: xr.DataArray, dims: list[Hashable]) -> list[float]:
-    steps, are_times = {}, set()
-    for dim in (dim for dim in dims if dim in array.coords and array.sizes[dim] > 1):
-        places = array[dim].to_numpy()
-        try:
-            gaps = (
-                np.diff(places) if places.dtype.kind not in "iuf" else np.diff(places.astype(float))
-            )
-            gaps = gaps.astype("m8[ns]").astype(float) if gaps.dtype.kind in "mO" else gaps
-        except (TypeError, ValueError):
-            raise ValueError(f"the coordinates of {dim!r} are no distances; pass spacing") from None
-        steps[dim] = step = float(abs(gaps.mean()))
-        rounding = 4 * np.spacing(np.abs(places).max()) if places.dtype.kind == "f" else 0
-        if not (step > 0 and np.ptp(gaps) <= 0.01 * step + rounding):
-            raise ValueError(
-                f"the coordinates of {dim!r} are uneven, with steps from {gaps.min():.6g} to "
-                f"{gaps.max():.6g}; regrid the data, or pass spacing to treat them as even"
-            )
-        are_times.add(places.dtype.kind not in "iuf")
-    if len(are_times) > 1:
-        raise ValueError(f"dims {dims} mix times with distances; pass spacing to relate them")
-    return [steps.get(dim, min(steps.values(), default=1.0)) for dim in dims]
+def _off_markers(filled: xr.DataArray) -> xr.DataArray:
+    """No value may be stored as the file's marker."""
+    encoding = filled.encoding
+    packing = Packing.of(encoding, encoding.get("dtype", filled.dtype))
+    if not (markers := packing.markers(encoding)) or np.isnan(markers.numbers).all():
+        return filled
+    move = partial(packing.off_markers, markers=markers)
+    data = filled.data
+    return filled.copy(
+        data=data.map_blocks(move, dtype=data.dtype) if is_lazy(data) else move(data)
+    )
 
 
 def _with_true_attributes(filled: xr.DataArray) -> xr.DataArray:

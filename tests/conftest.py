@@ -15,6 +15,11 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
 def run_python(tmp_path):
     """Run code or a script in a child, in an empty folder: a crash or a hang fails one test."""
 

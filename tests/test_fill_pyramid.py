@@ -9,7 +9,7 @@ from scipy import ndimage
 
 import pyinf
 from pyinf._kernels import relaxing
-from pyinf.raster import pyramid
+from pyinf.raster import levels, pyramid
 
 HEIGHTS = get_sample_data("jacksboro_fault_dem.npz")["elevation"].astype(float)[:160, :200]
 METHODS = ["exact", "pyramid"]
@@ -40,7 +40,7 @@ def test_it_is_close_to_the_exact_fill(width, level, options):
 def test_many_sweeps_reach_the_exact_fill(dtype, options, monkeypatch):
     values = np.random.default_rng(0).random((6, 7, 21)).astype(dtype)
     missing = blobs(values.shape, 1, 0.7)
-    monkeypatch.setattr(pyramid, "_SWEEPS", 300)
+    monkeypatch.setattr(levels, "_SWEEPS", 300)
     monkeypatch.setattr(pyramid.Runs, "clip", lambda *_: None)
     assert_allclose(
         quick(values, missing, **options), pyinf.fill(values, missing, **options), atol=1e-5
@@ -85,7 +85,7 @@ def test_threads_and_builds_change_no_bit(shape, dtype, monkeypatch):
     options = {"missing": values > 0.1, "wrap": 0, "radius": 4 - len(shape)}
     alone = quick(values, threads=1, **options)
     assert_array_equal(quick(values, threads=3, **options), alone)
-    monkeypatch.setattr(pyramid, "_sweep", relaxing.sweep)
+    monkeypatch.setattr(levels, "_sweep", relaxing.sweep)
     assert_array_equal(quick(values, **options), alone)
 
 

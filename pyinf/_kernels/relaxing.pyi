@@ -5,7 +5,7 @@ from numpy.typing import DTypeLike
 from pyinf.basics.arrays import Floats, Indices
 from pyinf.raster.cells import Reals, States
 
-def find_spans(states: States, first: int, stop: int) -> tuple[Indices, Indices]: ...
+def find_spans(origin: int, states: States, first: int, stop: int) -> tuple[Indices, Indices]: ...
 def constants_for(shares: Floats, dtype: DTypeLike) -> Reals: ...
 def sweep(
     values: Reals,
@@ -13,10 +13,10 @@ def sweep(
     wraps: Sequence[bool],
     start: Indices,
     spans: Indices,
+    origin: int,
     steps: Indices,
     firsts: Indices,
     constants: Reals,
-    first: int,
-    stop: int,
-    count: int,
+    bands: Indices,
+    turns: int,
 ) -> None: ...

@@ -71,6 +71,13 @@ def mask_layer(mask: Any, name: str, values: Any, shape: tuple[int, ...], axis: 
     return channels_last(array, axis if array.shape == shape else None)
 
 
+def reference_layer(reference: Any, values: Any, shape: tuple[int, ...], axis: int | None) -> Any:
+    layer = mask_layer(reference, "reference", values, shape, axis)
+    if layer is not None and layer.dtype.kind not in "iuf":
+        raise ValueError(f"reference must hold real numbers, not values of type {layer.dtype}")
+    return layer
+
+
 def guide_layer(guide: Any, values: Any, spatial: tuple[int, ...], axis: int | None) -> Any:
     if guide is None:
         return None

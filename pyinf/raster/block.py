@@ -11,9 +11,11 @@ from pyinf.basics.arrays import Indices, Mask
 from pyinf.machine.threads import Team
 from pyinf.raster.cells import Reals, States, describe_cell
 from pyinf.raster.lattice import Lattice
+from pyinf.raster.nearest import fill_nearest
 from pyinf.raster.pyramid import Pyramid
 from pyinf.raster.settings import Settings
-from pyinf.raster.survey import Layers, survey
+from pyinf.raster.sheet import Sheet
+from pyinf.raster.survey import Layers
 from pyinf.raster.voids import apply_limits, void_margin
 
 Core = tuple[slice, ...]
@@ -23,19 +25,31 @@ def fill_block(
     layers: Layers, settings: Settings, origin: Indices, core: Core | None = None
 ) -> Reals:
     """The filled `core`. The rest is a margin, and `origin` is the place of the first cell."""
-    if settings.max_void is not None and any(settings.wraps):
-        return _fill_unwrapped(layers, settings, origin, core)
     core = core or (slice(None),) * len(origin)
     with Team(settings.threads) as team:
-        filled, states = survey(layers, settings.markers, team)
-        waiting = list(range(filled.shape[-1])) if filled.size else []
-        while waiting:
-            first = np.ascontiguousarray(states[..., waiting[0]])
-            alike = [k for k in waiting if k == waiting[0] or _are_equal(states[..., k], first)]
-            waiting = [k for k in waiting if k not in alike]
-            channels = [filled[..., k] for k in alike]
-            _fill_channels(channels, first, layers.guide, settings, origin, core, team)
-    return filled[core]
+        sheet = Sheet(layers, settings, team)
+        fill = _fill_unwrapped if settings.max_void is not None and any(settings.wraps) else _fill
+        if sheet.values.size:
+            fill(sheet.values, sheet.states, sheet.guide, settings, origin, core, team)
+    return sheet.result()[core]
+
+
+def _fill(
+    values: Reals,
+    states: States,
+    guide: NDArray[Any] | None,
+    settings: Settings,
+    origin: Indices,
+    core: Core,
+    team: Team,
+) -> None:
+    """In place. Channels whose cells have the same states share their set-up."""
+    waiting = list(range(values.shape[-1]))
+    while waiting:
+        first = np.ascontiguousarray(states[..., waiting[0]])
+        alike = [k for k in waiting if k == waiting[0] or _are_equal(states[..., k], first)]
+        waiting = [k for k in waiting if k not in alike]
+        _fill_channels([values[..., k] for k in alike], first, guide, settings, origin, core, team)
 
 
 def _are_equal(one: States, other: States) -> bool:
@@ -55,14 +69,18 @@ def _fill_channels(
 ) -> None:
     """In place, for channels whose cells have the same states, and are NaN where missing."""
     groups = apply_limits(states, settings, team)
+    if settings.method == "nearest":
+        if (states == Cell.TO_FILL).any() and has_data(states, settings):
+            fill_nearest(channels, states, settings)
+        return
     if settings.method == "pyramid":
         # With no walls, every void touches a known cell if there is one.
-        if states.max() and _has_data(states, settings):
+        if states.max() and has_data(states, settings):
             pyramid = Pyramid(states, settings, origin, team)
             for channel in channels:
                 pyramid.fill(channel)
         return
-    while (states == Cell.TO_FILL).any() and _has_data(states, settings):
+    while (states == Cell.TO_FILL).any() and has_data(states, settings):
         lattice = Lattice(states, groups, guide, settings, origin)
         if not len(lattice.stranded):
             free = np.unravel_index(lattice.free, states.shape)
@@ -76,7 +94,7 @@ def _fill_channels(
         states[stranded] = Cell.LEFT_MISSING
 
 
-def _has_data(states: States, settings: Settings) -> bool:
+def has_data(states: States, settings: Settings) -> bool:
     if states.min() == Cell.KNOWN:
         return True
     if settings.raises and (states == Cell.TO_FILL).any():
@@ -97,18 +115,28 @@ def _refuse_stranded(stranded: Mask, origin: Indices) -> None:
 
 
 def _fill_unwrapped(
-    layers: Layers, settings: Settings, origin: Indices, core: Core | None
-) -> Reals:
+    values: Reals,
+    states: States,
+    guide: NDArray[Any] | None,
+    settings: Settings,
+    origin: Indices,
+    core: Core,
+    team: Team,
+) -> None:
     """Only small voids are filled, so a margin copied from the far side serves as a wrap."""
     assert settings.max_void is not None
     widths = void_margin(settings.max_void, settings.radius) * np.array(settings.wraps)
-    sizes = layers.values.shape[:-1]
-    for axis, (width, size) in enumerate(zip(widths, sizes, strict=True)):
-        if width:
-            taken = np.arange(-width, size + width) % size
-            layers = Layers(*(None if x is None else x.take(taken, axis) for x in layers))
-    core = tuple(
-        slice(width, width + size) if width or core is None else core[axis]
-        for axis, (width, size) in enumerate(zip(widths, sizes, strict=True))
-    )
-    return fill_block(layers, replace(settings, wraps=(False,) * len(sizes)), origin - widths, core)
+    pads = [*zip(widths, widths, strict=True), (0, 0)]
+    inner = tuple(map(slice, widths, widths + values.shape[:-1]))
+    core = tuple(whole if w else part for w, whole, part in zip(widths, inner, core, strict=True))
+    grown, guide = np.pad(values, pads, "wrap"), None if guide is None else _wrapped(guide, pads)
+    flat = replace(settings, wraps=(False,) * len(widths))
+    _fill(grown, np.pad(states, pads, "wrap"), guide, flat, origin - widths, core, team)
+    values[...] = grown[inner]
+
+
+def _wrapped(layer: NDArray[Any], pads: list[tuple[int, int]]) -> NDArray[Any]:
+    """As np.pad does, which would drop a mask."""
+    for axis, (width, _) in enumerate(pads):
+        layer = layer.take(np.arange(-width, layer.shape[axis] + width), axis, mode="wrap")
+    return layer

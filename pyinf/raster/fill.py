@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from pyinf.basics.checks import as_count, as_positive
 from pyinf.raster import arguments
 from pyinf.raster.arguments import Unset
-from pyinf.raster.block import fill_block
+from pyinf.raster.attributes import declared_markers
 from pyinf.raster.cells import Reals
-from pyinf.raster.contrast import default_contrast, extreme_values
-from pyinf.raster.labels import as_raster, declared_markers, dimension_names, is_lazy
-from pyinf.raster.lazy import fill_lazily, in_memory, lazy_contrast
+from pyinf.raster.labels import as_raster, dimension_names, is_lazy
+from pyinf.raster.routes import fill_layers
 from pyinf.raster.settings import (
     Settings,
     as_limit,
@@ -31,7 +30,8 @@ def fill(
     values: ArrayLike,
     missing: ArrayLike | None = None,
     *,
-    method: Literal["exact", "pyramid"] = "exact",
+    method: Literal["exact", "pyramid", "nearest"] = "exact",
+    reference: ArrayLike | None = None,
     ignore: ArrayLike | None = None,
     spacing: ArrayLike = 1.0,
     radius: float = 2,
@@ -53,12 +53,16 @@ def fill(
     values : array_like, in 1D, 2D or 3D, and perhaps with channels
         NaN, None and masked cells are missing, and so are those that its attributes mark as no
         data or as not valid. Floats keep their type, and integers become doubles. A Dask array
-        with `max_void` or `max_distance` gives a Dask array, filled chunk by chunk.
+        gives a Dask array, filled chunk by chunk, with the pyramid, `max_void` or `max_distance`.
     missing : boolean array, number or tuple of numbers, optional
         More missing cells: a mask that is True at them, or the values that mark them.
-    method : {"exact", "pyramid"}
+    method : {"exact", "pyramid", "nearest"}
         "pyramid" makes a few sweeps at each of several scales. It is far faster, and its result
-        is close. It takes no `ignore` or `guide`, and no `radius` above 3.
+        is close. It takes no `ignore` or `guide`, and no `radius` above 3. "nearest" copies the
+        nearest known cell, for classes, flags and angles. It takes no `reference` either.
+    reference : array_like, optional
+        A second model on the same grid, such as a coarser or an older one. The difference from it
+        is filled, and added back. Its own missing cells are filled first. It may lack channels.
     ignore : boolean array, optional
         Cells that are neither data nor to be filled. No arm touches one, even at a corner.
         They come back unchanged, or as NaN if they are masked.
@@ -114,16 +118,21 @@ def fill(
     require_choice(unreachable)
     if contrast is not None and guide is None:
         raise ValueError("contrast scales the differences of a guide; give guide too")
-    require_method(method, as_radius(radius), guide=guide, ignore=ignore)
+    require_method(method, as_radius(radius), guide=guide, ignore=ignore, reference=reference)
     numbers, mask = arguments.numbers_or_mask(missing, given.shape, shape)
     declared, widest = declared_markers(values), as_limit(max_void, "max_void")
+    wraps, repeats = as_wraps(wrap, given.ndim, axis, dimension_names(values))
+    of_reference = declared_markers(reference)
     settings = Settings(
         spacing=as_spacing(spacing, len(shape)),
-        wraps=as_wraps(wrap, given.ndim, axis, dimension_names(values)),
+        wraps=wraps,
+        repeats=repeats,
         radius=as_radius(radius),
         method=method,
         markers=replace(declared, numbers=numbers + declared.numbers),
-        contrast=1.0 if contrast is None else as_positive(contrast, "contrast"),
+        guide_markers=declared_markers(guide),
+        reference_markers=replace(of_reference, numbers=numbers + of_reference.numbers),
+        contrast=None if contrast is None else as_positive(contrast, "contrast"),
         max_void=None if widest is None or widest >= max(shape) else int(widest),
         max_distance=as_limit(max_distance, "max_distance"),
         holes_only=bool(holes_only),
@@ -136,18 +145,11 @@ def fill(
         arguments.mask_layer(mask, "missing", values, given.shape, axis),
         arguments.mask_layer(ignore, "ignore", values, given.shape, axis),
         arguments.guide_layer(guide, values, shape, axis),
+        arguments.reference_layer(reference, values, given.shape, axis),
     )
-    if is_lazy(given) and given.size and (widest is not None or settings.max_distance is not None):
-        scale = settings.contrast
-        if guide is not None and contrast is None:
-            scale = lazy_contrast(layers.guide, declared_markers(guide))
-        return _channels_back(fill_lazily(layers, settings, scale), axis)
-    layers = Layers(*map(in_memory, layers))
-    if layers.guide is not None and contrast is None:
-        extremes = extreme_values(layers.guide, declared_markers(guide))
-        settings = replace(settings, contrast=default_contrast([extremes], layers.guide.shape))
-    result = fill_block(layers, settings, np.zeros(len(shape), dtype=np.int64))
-    return np.ascontiguousarray(_channels_back(result, axis))
+    filled = fill_layers(layers, settings, has_limit=(widest or settings.max_distance) is not None)
+    result = _channels_back(filled, axis)
+    return result if is_lazy(result) else np.ascontiguousarray(result)
 
 
 def _channels_back(filled: Reals, axis: int | None) -> Reals:

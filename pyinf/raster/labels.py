@@ -1,10 +1,8 @@
-"""Read the arrays of other libraries, with the names, coordinates and attributes that they have.
+"""Read the arrays of other libraries, with the names and coordinates that they have.
 
 None of those libraries is imported here.
 """
 
-import math
-from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
@@ -13,10 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyinf.basics.checks import as_array
-from pyinf.raster.markers import Markers
 
-NO_DATA = ("_FillValue", "missing_value", "nodata", "nodatavals")
-VALID = ("valid_range", "valid_min", "valid_max")
 _CHANNEL_NAMES = {"band", "channel", "time", "variable", "colour", "color", "rgb", "wavelength"}
 _CHANNEL_NAMES |= {"date", "day", "month", "year", "member", "ensemble", "realization", "frame"}
 
@@ -133,40 +128,3 @@ def _reindexed(layer: Any, dim: Any, wanted: Any, name: str) -> Any:
             "it by position"
         )
     return layer.isel({dim: places})
-
-
-def declared_markers(value: object) -> Markers:
-    """What the attributes say is no data: by CF's conventions, or by GDAL's."""
-    attributes = getattr(value, "attrs", None)
-    if not isinstance(attributes, Mapping):
-        return Markers()
-    encoding = getattr(value, "encoding", None) or {}
-    scale, offset = float(encoding.get("scale_factor", 1)), float(encoding.get("add_offset", 0))
-    is_packed, stored = (scale, offset) != (1, 0), np.dtype(encoding.get("dtype", np.int64))
-
-    def numbers(key: str) -> list[Any]:
-        items = [np.asarray(x) for x in np.ravel(np.array(attributes.get(key), dtype=object))]
-        return [item.item() for item in items if item.dtype.kind in "iuf"]
-
-    def unpacked(number: float) -> tuple[float, float]:
-        """All that a stored number may have become, in xarray's arithmetic."""
-        slack = 0.25 if stored.kind in "iu" else 1e-6 * max(abs(number), abs(offset / scale))
-        low, high = sorted((number + side * slack) * scale + offset for side in (-1, 1))
-        return low, high
-
-    # xarray takes CF's own two out of the attributes as it unpacks, and leaves GDAL's behind.
-    packed = [x for key in NO_DATA[2:] for x in numbers(key)] if is_packed else []
-    exact = [x for key in (NO_DATA[:2] if is_packed else NO_DATA) for x in numbers(key)]
-    spans = [unpacked(number) for number in packed if math.isfinite(number)]
-
-    ends = numbers("valid_range")
-    if len(ends) != 2:
-        ends = [*numbers("valid_min"), -math.inf][:1] + [*numbers("valid_max"), math.inf][:1]
-    # Limits are in stored units, unless they are floats beside stored integers.
-    if is_packed and not (
-        stored.kind in "iu" and any(isinstance(x, float) and math.isfinite(x) for x in ends)
-    ):
-        limits = [side for x in ends for side in (unpacked(x) if math.isfinite(x) else [x * scale])]
-        ends = [min(limits), max(limits)]
-    valid = (ends[0], ends[1]) if ends[0] <= ends[1] else (-math.inf, math.inf)
-    return Markers(tuple(exact), tuple(spans), valid)

@@ -115,7 +115,7 @@ class Lattice:
         cells = np.append(self.free, self._known)
         colours = as_floats(guide[np.unravel_index(cells, self._shape)], "guide")
         with np.errstate(all="ignore"):
-            colours /= self._settings.contrast
+            colours /= self._settings.contrast or 1
         if not (usable := (np.abs(colours) <= math.sqrt(LARGEST_LENGTH) / 4).all(axis=1)).all():
             raise ValueError(
                 f"guide is not finite at {self._describe(cells[usable.argmin()])}, in or beside a "

@@ -28,7 +28,10 @@ def in_memory(layer: Any) -> Any:
 
 def _require_room(layer: Any, cells: int) -> None:
     size = cells * (layer.itemsize + _WORKING_BYTES_PER_CELL)
-    remedy = "pass max_void, or max_distance without holes_only, to fill it chunk by chunk"
+    remedy = (
+        "to fill it chunk by chunk, pass max_void, max_distance without holes_only, or "
+        "method='pyramid'"
+    )
     require_memory(size, "this Dask array, whole,", remedy)
 
 
@@ -52,15 +55,22 @@ def fill_lazily(layers: Layers, settings: Settings, contrast: Any) -> Any:
     if width is None:
         width = max(shape)
         _require_room(layers.values, math.prod(shape) * max(by_channel))
+    # Across a true wrap, the pyramid's levels would not line up with those of a margin.
+    keeps_wraps = settings.method == "pyramid" and settings.max_void is None
+    whole = [k for k, wraps in enumerate(settings.wraps) if wraps and keeps_wraps]
     chunks = [
-        ensure_minimum_chunksize(width, sizes) if sum(sizes) > width else (sum(sizes),)
-        for sizes in spatial
+        (size,)
+        if size <= width or axis in (*whole, *settings.repeats)
+        else ensure_minimum_chunksize(width, sizes)
+        for axis, (size, sizes) in enumerate(zip(shape, spatial, strict=True))
     ]
     depths = [width * (len(sizes) > 1) for sizes in chunks]
     boundary = {axis: "periodic" if wraps else "none" for axis, wraps in enumerate(settings.wraps)}
 
-    def grown(layer: Any, channels: tuple[int, ...] | int) -> Any:
-        chunked = da.asanyarray(layer).rechunk((*chunks, channels))
+    def grown(layer: Any, channels: tuple[int, ...] | int = by_channel) -> Any:
+        if layer is None:
+            return None
+        chunked = da.asanyarray(layer).rechunk((*chunks, channels if layer.shape[-1] > 1 else -1))
         return overlap(chunked, dict(enumerate(depths)), boundary)
 
     # The scheduler spreads the chunks over the cores, so each takes one unless told otherwise.
@@ -73,11 +83,9 @@ def fill_lazily(layers: Layers, settings: Settings, contrast: Any) -> Any:
     dtype = result_type(layers.values.dtype)
     return da.map_blocks(
         _fill_chunk,
-        *(
-            None if x is None else grown(x, by_channel if x.shape[-1] > 1 else -1)
-            for x in layers[:3]
-        ),
-        None if layers.guide is None else grown(layers.guide, -1),
+        *map(grown, layers[:3]),
+        grown(layers.guide, -1),
+        grown(layers.reference),
         contrast,
         plan=(settings, chunks, depths),
         chunks=(*chunks, by_channel),
@@ -100,5 +108,5 @@ def _fill_chunk(
         core.append(slice(before, before + sizes[index]))
     # A margin has wrapped the axes that have one.
     left = tuple(wraps and not depth for wraps, depth in zip(settings.wraps, depths, strict=True))
-    settings = replace(settings, wraps=left, contrast=float(contrast) or 1.0)
+    settings = replace(settings, wraps=left, contrast=float(contrast or 1))
     return fill_block(Layers(*layers), settings, np.array(origin), tuple(core)).copy()

@@ -16,19 +16,28 @@ _USUAL = (999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535, 2**31 - 
 _USUAL_AND_VAST = 1e19
 _NEAR_MISS = 2e-3
 
+Span = tuple[float, float]
+EVERYTHING = -math.inf, math.inf
+
 
 @dataclass(frozen=True)
 class Markers:
-    """A cell is missing if it holds one of `numbers`, is in one of `spans`, or is not `valid`."""
+    """A cell is missing if it holds one of `numbers`, is in one of `spans`, or is not `valid`.
+
+    Where the units of `valid` are in doubt, a cell that its `other_reading` allows is *disputed*.
+    Those are missing only if they are at most `usual_share` of the known cells.
+    """
 
     numbers: tuple[float, ...] = ()
-    spans: tuple[tuple[float, float], ...] = ()
-    valid: tuple[float, float] = (-math.inf, math.inf)
+    spans: tuple[Span, ...] = ()
+    valid: Span = EVERYTHING
+    other_reading: Span | None = None
+    usual_share: float = 0
     # A part of a raster may well lack a marker that the whole has.
     is_for_a_part: bool = False
 
     def __bool__(self) -> bool:
-        return bool(self.numbers or self.spans or self.valid != Markers.valid)
+        return bool(self.numbers or self.spans or self.valid != EVERYTHING)
 
     def add_to(self, found: Mask, given: NDArray[Any]) -> None:
         # A Python number is compared at the raster's own precision.
@@ -37,12 +46,42 @@ class Markers:
                 found |= given == number
             for low, high in self.spans:
                 found |= (low <= given) & (given <= high)
-            if self.valid != Markers.valid:
-                found |= (given < self.valid[0]) | (given > self.valid[1])
+            if self.valid != EVERYTHING:
+                other = self.other_reading
+                found |= _outside(given, self.valid) & (other is None or _outside(given, other))
 
     def found_in(self, given: NDArray[Any]) -> Mask:
         self.add_to(found := np.zeros(given.shape, dtype=bool), given)
         return found
+
+    def judge_disputed(self, given: NDArray[Any], known: Mask) -> Mask:
+        """Those that are missing. It warns of any that are kept."""
+        disputed = known & _outside(given, self.valid)
+        if (count := np.count_nonzero(disputed)) <= self.usual_share * np.count_nonzero(known):
+            return disputed
+        warn(
+            f"{count:,} cells lie outside the valid limits in the attributes, {self.valid[0]:g} to "
+            f"{self.valid[1]:g}, but those may be in other units, so the cells are kept. Mask them "
+            "if they are missing; or else drop valid_range, valid_min and valid_max"
+        )
+        return np.zeros_like(disputed)
+
+    def stored(self, values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+        """Filled values in a file's type, and off `numbers` and `spans`, which mean missing."""
+        stored: NDArray[Any] = (np.rint(values) if dtype.kind in "iu" else values).astype(dtype)
+        clashes = np.flatnonzero(self.found_in(stored))
+        # Away from the end of the type, if a marker is there.
+        limits = np.iinfo(dtype) if dtype.kind in "iu" else np.finfo(dtype)
+        rises = (values[clashes] >= stored[clashes]) | (stored[clashes] == limits.min)
+        rises &= stored[clashes] != limits.max
+        step = 1.0
+        while len(clashes):
+            old = stored[clashes]
+            size = step * np.abs(np.spacing(old)) if dtype.kind == "f" else 1
+            stored[clashes] = np.where(rises, old + size, old - size)
+            still = self.found_in(stored[clashes])
+            clashes, rises, step = clashes[still], rises[still], 2 * step
+        return stored
 
     def doubts(self, extremes: tuple[float, float]) -> bool:
         """Whether the least or the greatest known value could be a marker after all."""
@@ -69,6 +108,11 @@ class Markers:
         else:
             _warn_of_usual_markers(given, known & ~found)
         return found
+
+
+def _outside(given: NDArray[Any], span: Span) -> Mask:
+    with np.errstate(over="ignore"):
+        return np.asarray((given < span[0]) | (given > span[1]))
 
 
 def is_usual(value: float) -> bool:

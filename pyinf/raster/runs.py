@@ -6,6 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from pyinf._kernels import runs
+from pyinf._kernels.lattice import Cell
 from pyinf.basics.arrays import Floats, Indices, Mask
 from pyinf.machine.threads import Team
 from pyinf.raster.cells import Reals, States, by_rows, in_3d, sparse_rows, wraps_in_3d
@@ -23,17 +24,31 @@ class Runs:
         """Each run's void, and how many there are."""
         return runs.join_runs(self._states.shape, self._wraps, self._start, self._ends)
 
-    def open_to_the_edge(self) -> Mask:
-        """For each cell to fill, in order: whether its void touches an edge of the raster."""
+    def voids_at(self, cells: Indices) -> Indices:
+        """For cells to fill, by their places in the flattened raster."""
+        firsts = self._rows() * self._states.shape[2] + self._ends[:, 0]
+        return self.voids[0][np.searchsorted(firsts, cells, side="right") - 1]
+
+    def open_to_the_edge(self, edges: Sequence[tuple[bool, bool]] = ()) -> Mask:
+        """For each void. `edges` says which ends of a window's axes are the raster's too."""
         shape, (voids, count) = self._states.shape, self.voids
-        rows = np.arange(len(self._start) - 1).repeat(np.diff(self._start))
-        planes, lines = np.divmod(rows, shape[1])
-        is_open = np.zeros(count, dtype=bool)
+        planes, lines = np.divmod(self._rows(), shape[1])
+        is_open, edges = np.zeros(count, dtype=bool), [*[(True, True)] * 3, *edges][-3:]
         spans = (planes, planes + 1), (lines, lines + 1), (self._ends[:, 0], self._ends[:, 1])
-        for (first, stop), size, wraps in zip(spans, shape, self._wraps, strict=True):
-            if size > 1 and not wraps:
-                is_open[voids[(first == 0) | (stop == size)]] = True
-        return is_open[voids].repeat(self._ends[:, 1] - self._ends[:, 0])
+        for axis, (first, stop) in enumerate(spans):
+            if shape[axis] > 1 and not self._wraps[axis]:
+                at_start, at_end = edges[axis]
+                is_open[voids[((first == 0) & at_start) | ((stop == shape[axis]) & at_end)]] = True
+        return is_open
+
+    def leave_missing(self, chosen: Mask) -> None:
+        """Mark some voids so in the states, after which these runs are out of date."""
+        kinds = np.where(chosen, np.uint8(Cell.LEFT_MISSING), np.uint8(Cell.TO_FILL))
+        lengths = self._ends[:, 1] - self._ends[:, 0]
+        self._states[self._states == Cell.TO_FILL] = kinds[self.voids[0]].repeat(lengths)
+
+    def _rows(self) -> Indices:
+        return np.arange(len(self._start) - 1).repeat(np.diff(self._start))
 
     def ranges(self, values: Reals) -> Floats:
         """Two rows: the least and the greatest known value that touches each void, which is NaN."""

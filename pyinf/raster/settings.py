@@ -10,9 +10,15 @@ from numpy.typing import ArrayLike
 
 from pyinf.basics.arrays import Floats
 from pyinf.basics.checks import as_floats, as_length, as_positive
+from pyinf.raster.globe import Repeating
 from pyinf.raster.markers import Markers
 
 LARGEST_RADIUS, LARGEST_IN_PYRAMID = 16, 3  # the second as in relaxing.pyx
+_CANNOT_HONOUR = {
+    "exact": (),
+    "pyramid": ("guide", "ignore"),
+    "nearest": ("guide", "ignore", "reference"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,10 +27,13 @@ class Settings:
 
     spacing: Floats
     wraps: tuple[bool, ...]
+    repeats: tuple[int, ...]  # the periodic axes whose last cell lies where their first does
     radius: int
     method: str
     markers: Markers
-    contrast: float
+    guide_markers: Markers
+    reference_markers: Markers
+    contrast: float | None  # None for the default, until that is found
     max_void: int | None
     max_distance: float | None
     holes_only: bool
@@ -47,14 +56,17 @@ def as_axis(axis: object, name: str, count: int, names: Sequence[object] = ()) -
 
 def as_wraps(
     wrap: object, count: int, channel_axis: int | None, names: Sequence[object]
-) -> tuple[bool, ...]:
-    axes = {
-        as_axis(axis, "each of wrap", count, names)
-        for axis in np.ravel(np.array(wrap, dtype=object))
+) -> tuple[tuple[bool, ...], tuple[int, ...]]:
+    """`Settings.wraps` and `Settings.repeats`."""
+    given = {
+        as_axis(getattr(item, "axis", item), "each of wrap", count, names): item
+        for item in np.ravel(np.array(wrap, dtype=object))
     }
-    if channel_axis in axes:
+    if channel_axis in given:
         raise ValueError(f"wrap holds axis {channel_axis}, which is channel_axis")
-    return tuple(axis in axes for axis in range(count) if axis != channel_axis)
+    axes = [axis for axis in range(count) if axis != channel_axis]
+    repeating = (k for k, axis in enumerate(axes) if isinstance(given.get(axis), Repeating))
+    return tuple(axis in given for axis in axes), tuple(repeating)
 
 
 def as_spacing(spacing: ArrayLike, dimension: int) -> Floats:
@@ -76,10 +88,11 @@ def as_limit(limit: float | None, name: str) -> float | None:
 
 
 def require_method(method: object, radius: int, **options: object) -> None:
-    """`options` are those that the pyramid cannot honour."""
-    if not isinstance(method, str) or method not in ("exact", "pyramid"):
-        raise ValueError(f"method must be 'exact' or 'pyramid', not {method!r}")
-    refused = [name for name, value in options.items() if value is not None]
-    refused += [f"a radius above {LARGEST_IN_PYRAMID}"] * (radius > LARGEST_IN_PYRAMID)
-    if method == "pyramid" and refused:
-        raise ValueError(f"method='pyramid' cannot honour {refused[0]}; use method='exact'")
+    """`options` are `guide`, `ignore` and `reference`."""
+    if not isinstance(method, str) or method not in _CANNOT_HONOUR:
+        raise ValueError(f"method must be 'exact', 'pyramid' or 'nearest', not {method!r}")
+    refused = [name for name in _CANNOT_HONOUR[method] if options.get(name) is not None]
+    if method == "pyramid" and radius > LARGEST_IN_PYRAMID:
+        refused.append(f"a radius above {LARGEST_IN_PYRAMID}")
+    if refused:
+        raise ValueError(f"method={method!r} cannot honour {refused[0]}; use method='exact'")

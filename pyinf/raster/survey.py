@@ -16,9 +16,10 @@ class Layers(NamedTuple):
     """NumPy's or Dask's arrays, all with their channels last. A mask may have just one."""
 
     values: Any
-    missing: Any | None
-    ignore: Any | None
-    guide: Any | None
+    missing: Any | None = None
+    ignore: Any | None = None
+    guide: Any | None = None
+    reference: Any = None
 
 
 def result_type(dtype: np.dtype[Any]) -> np.dtype[np.floating[Any]]:
@@ -52,6 +53,10 @@ def survey(layers: Layers, markers: Markers, team: Team) -> tuple[Reals, States]
         bands = slices(0, len(given), max(CELLS_PER_TASK * len(given) // given.size, 1))
         least, greatest = np.array(team.map(look, bands), dtype=np.float64).T
         extremes = float(np.fmin.reduce(least)), float(np.fmax.reduce(greatest))
+        if markers.other_reading is not None:
+            known = ~(void | (walls is not None and walls))
+            void |= (invalid := markers.judge_disputed(given, known))
+            filled[invalid] = np.nan
         if markers.doubts(extremes):
             void |= (rounded := markers.look_closer(given, ~(void | (walls is not None and walls))))
             filled[rounded] = np.nan

@@ -23,9 +23,10 @@ def apply_limits(states: States, settings: Settings, team: Team) -> Labels | Non
     """
     groups = None
     if settings.holes_only:
-        void = states == Cell.TO_FILL
-        is_open = Runs(void.view(np.uint8), settings.wraps, team).open_to_the_edge()
-        states[void] = np.where(is_open, np.uint8(Cell.LEFT_MISSING), np.uint8(Cell.TO_FILL))
+        void = (states == Cell.TO_FILL).view(np.uint8)
+        runs = Runs(void, settings.wraps, team)
+        runs.leave_missing(runs.open_to_the_edge())
+        np.copyto(states, void, where=void != 0)
     if settings.max_void is not None:
         void = states == Cell.TO_FILL
         small, groups = _small_voids(void, settings.max_void, settings.radius)
@@ -61,8 +62,12 @@ def chunk_margin(settings: Settings) -> int | None:
         return void_margin(settings.max_void, settings.radius)
     if settings.max_distance is None or settings.holes_only:
         return None
+    if settings.method == "nearest":
+        stretch = float(settings.spacing.max() / settings.spacing.min())
+        return math.ceil(settings.max_distance * stretch)
     # A filled strip is up to twice the distance wide, and its values depend on a few such widths.
-    return 4 * math.ceil(settings.max_distance) + 16
+    # The pyramid's coarse levels reach farther.
+    return (4 * math.ceil(settings.max_distance) + 16) * (1 + (settings.method == "pyramid"))
 
 
 def void_margin(max_void: int, radius: int) -> int:

@@ -38,18 +38,27 @@ cdef struct Row:
     const char* constants
 
 
-def find_spans(const uint8_t[:, :, ::1] states, Py_ssize_t first, Py_ssize_t stop):
-    """For some rows: how many spans cover each one's cells to fill, and where those start."""
-    cdef Py_ssize_t width = states.shape[2], count = 0, row, x
+def find_spans(
+    Py_ssize_t origin, const uint8_t[:, :, ::1] states, Py_ssize_t first, Py_ssize_t stop
+):
+    """For some rows: how many spans cover each one's cells to fill, and where those start.
+
+    `origin` is the first column's place in the whole raster.
+    """
+    cdef Py_ssize_t width = states.shape[2], count = 0, row, x, end
     cdef int64_t[::1] counts = np.zeros(stop - first, dtype=np.int64)
-    cdef int64_t[::1] starts = np.empty((stop - first) * (width // SPAN + 1), dtype=np.int64)
+    cdef int64_t[::1] starts = np.empty((stop - first) * (width // SPAN + 2), dtype=np.int64)
     with nogil:
         for row in range(first, stop):
             x = next_to_fill(&states[0, 0, 0] + row * width, 0, width)
             while x < width:
                 starts[count], count = x, count + 1
                 counts[row - first] += 1
-                x = next_to_fill(&states[0, 0, 0] + row * width, x + SPAN, width)
+                end = x + SPAN
+                x = next_to_fill(&states[0, 0, 0] + row * width, end, width)
+                # A long run falls into step with the raster, wherever a window has cut it.
+                if x == end < width:
+                    x -= (origin + x) % SPAN
     return np.asarray(counts), np.asarray(starts)[:count].copy()
 
 
@@ -59,10 +68,10 @@ def constants_for(shares, dtype):
 
 def sweep(
     Real[:, :, ::1] values, const uint8_t[:, :, ::1] states, wraps, const int64_t[::1] start,
-    const int64_t[::1] spans, const int64_t[:, ::1] steps, const int64_t[::1] firsts,
-    const Real[::1] constants, Py_ssize_t first, Py_ssize_t stop, int count,
+    const int64_t[::1] spans, Py_ssize_t origin, const int64_t[:, ::1] steps,
+    const int64_t[::1] firsts, const Real[::1] constants, const int64_t[:, ::1] bands, int turns,
 ):
-    """Make `count` sweeps over some rows. They go forwards and backwards in turn.
+    """In each turn, sweep each band of rows forwards and then backwards.
 
     `steps` are in order of length, and `firsts` says where each length starts.
     """
@@ -70,10 +79,11 @@ def sweep(
     cdef Py_ssize_t width = grid.size[2], k, index, a, arm, other, parity, span, x, cell, z, y
     cdef Real* cells = &values[0, 0, 0]
     cdef Row row
-    cdef int turn
+    cdef Py_ssize_t turn, first, stop
     row.lengths, row.constants = firsts.shape[0] - 1, <const char*>&constants[0]
     with nogil:
-        for turn in range(count):
+        for turn in range(2 * turns * bands.shape[0]):
+            first, stop = bands[turn // 2 % bands.shape[0], 0], bands[turn // 2 % bands.shape[0], 1]
             for k in range(first, stop):
                 index = first + stop - 1 - k if turn & 1 else k
                 if start[index] == start[index + 1]:
@@ -88,9 +98,10 @@ def sweep(
                     row.firsts[a + 1] = row.arms
                 # Every other span first, so that none waits for the result of the last.
                 for parity in range(2):
-                    span = start[index] + parity
-                    while span < start[index + 1]:
-                        x, span = spans[span], span + 2
+                    for span in range(start[index], start[index + 1]):
+                        x = spans[span]
+                        if (origin + x) // SPAN % 2 != parity:
+                            continue
                         cell = index * width + x
                         if MOST_RADIUS <= x <= width - SPAN - MOST_RADIUS:
                             relax(&row, row.tips, x, cells + cell, &states[0, 0, 0] + cell)
