@@ -5,33 +5,15 @@ import numpy as np
 import pytest
 import rasterio
 from numpy.testing import assert_array_equal
+from raster_files import VOID, fill, read, write
+from rasterio import warp
 from rasterio.transform import Affine
 
 import pyinf
-from pyinf.command import filling
+from pyinf.command import windows
 from pyinf.command.main import main
 
-GRID = {"crs": "EPSG:4326", "transform": Affine(1e-3, 0, 10, 0, -1e-3, 60.02)}
-VOID = np.zeros((40, 50), dtype=bool)
-VOID[10:20, 15:30] = VOID[:4, :6] = True
-
-
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def write(name, cells, **profile):
-    count, height, width = cells.shape
-    sizes = {"count": count, "height": height, "width": width, "dtype": cells.dtype}
-    with rasterio.open(name, "w", **GRID | sizes | profile) as file:
-        file.write(cells)
-    return cells
-
-
-def read(name, **options):
-    with rasterio.open(name) as file:
-        return file.read(**options)
+pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 
 
 def scene(**profile):
@@ -109,8 +91,8 @@ def test_windows_give_the_same_file(monkeypatch):
     write("walls.tif", np.eye(600, 1100, dtype="u1")[None])
     flags = ["--max-void", "25", "--ignore", "walls.tif", "--guide", "walls.tif"]
     assert main(["fill", "in.tif", "whole.tif", *flags]) == 0
-    monkeypatch.setattr(filling, "memory_limit", lambda: 10**6)
-    monkeypatch.setattr(filling, "_CELLS_PER_WINDOW", 1)
+    monkeypatch.setattr(windows, "memory_limit", lambda: 10**6)
+    monkeypatch.setattr(windows, "_CELLS_PER_WINDOW", 1)
     assert main(["fill", "in.tif", "windows.tif", *flags]) == 0
     np.testing.assert_allclose(read("windows.tif"), read("whole.tif"), atol=1e-6)
     assert main(["fill", "in.tif", "refused.tif"]) == 1
@@ -171,3 +153,89 @@ def test_a_kill_midway_leaves_the_old_output(stop, tmp_path):
     assert sorted(path.name for path in tmp_path.rglob("*.tif")) == ["in.tif", "out.tif"]
     if stop == "terminate" and sys.platform != "win32":
         assert len([*tmp_path.iterdir()]) == 2
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "--band 1 2 --missing -9999 in.tif out.tif",
+        "--missing -9999 -1e30 in.tif --band 1 out.tif --band 2",
+        "in.tif out.tif --missing -9999 --band 1 2",
+    ],
+)
+def test_lists_of_numbers_leave_the_names_alone(line):
+    scene(nodata=None)
+    assert main(["fill", *line.split()]) == 0
+    assert (read("out.tif").min(axis=(1, 2)) > 0).tolist() == [True, True, False]
+
+
+def test_a_long_wait_is_announced_first(monkeypatch, capsys):
+    def stop(*_, **__):
+        raise KeyboardInterrupt
+
+    write("in.tif", np.pad(np.ones((1, 9, 9), "u1"), [(0, 0), (400, 400), (400, 400)]), nodata=0)
+    monkeypatch.setattr(windows, "fill_layers", stop)
+    assert main(["fill", "in.tif", "out.tif"]) == 130
+    assert "may take minutes. --method pyramid" in capsys.readouterr().err
+
+
+def hills(x, y):
+    return 300 * np.sin(x / 190) * np.cos(y / 130)
+
+
+def centres(place, shape):
+    rows, columns = np.indices(shape) + 0.5
+    return place.c + place.a * columns, place.f + place.e * rows
+
+
+def two_models():
+    """Heights in UTM with a void, and a coarse, tilted and scaled copy in degrees."""
+    place = Affine(10, 0, 500_000, 0, -10, 5_000_000)
+    x, y = centres(place, (600, 130))
+    truth = hills(x, y)[None]
+    cells = truth.copy()
+    cells[:, 470:560, 20:110] = np.nan
+    write("in.tif", cells, crs="EPSG:32633", transform=place)
+    degrees = Affine(4e-4, 0, 14.99, 0, -3e-4, 45.16)
+    lon, lat = centres(degrees, (250, 90))
+    x, y = np.reshape(
+        warp.transform("EPSG:4326", "EPSG:32633", lon.flat, lat.flat), (2, 1, 250, 90)
+    )
+    coarse = np.int16(10 * (hills(x, y) + (x - 500_000) / 50))
+    coarse[:, 175:177, 40:42] = coarse[:, :60] = -32768
+    write("model.tif", coarse, transform=degrees, nodata=-32768)
+    with rasterio.open("model.tif", "r+") as file:
+        file.scales = [0.1]
+    return truth
+
+
+@pytest.mark.parametrize("flags", ["", "--method pyramid", "--method pyramid --max-void 99"])
+def test_a_reference_in_another_crs(flags, monkeypatch):
+    truth = two_models()
+    assert fill(f"in.tif plain.tif {flags}") == 0
+    assert fill(f"in.tif out.tif --reference model.tif {flags}") == 0
+    plain, better = (np.std(read(name) - truth) for name in ("plain.tif", "out.tif"))
+    assert better < plain / 30
+    if flags:
+        monkeypatch.setattr(windows, "_MOST_CELLS_AT_ONCE", 0)
+        monkeypatch.setattr(windows, "_CELLS_PER_WINDOW", 2**14)
+        assert fill(f"in.tif windows.tif --reference model.tif {flags}") == 0
+        assert np.abs(read("windows.tif") - read("out.tif")).max() < 0.05
+
+
+def test_a_reference_elsewhere_is_refused(capsys):
+    write("far.tif", scene(), transform=Affine(1e-3, 0, 11, 0, -1e-3, 60.02))
+    assert fill("in.tif out.tif --reference far.tif") == 1
+    assert "overlaps no known cell" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("flags", ["", "--holes-only"])
+def test_the_pyramid_needs_no_limit_to_go_by_windows(flags, monkeypatch):
+    cells = np.random.default_rng(0).random((2, 1100, 700), dtype="f4").cumsum(axis=1)
+    cells[:, 300:800, 200:600] = cells[1, :700, :50] = np.nan
+    write("in.tif", cells, tiled=True)
+    assert fill(f"in.tif whole.tif --method pyramid {flags}") == 0
+    monkeypatch.setattr(windows, "memory_limit", lambda: 10**6)
+    monkeypatch.setattr(windows, "_CELLS_PER_WINDOW", 2**16)
+    assert fill(f"in.tif windows.tif --method pyramid {flags}") == 0
+    np.testing.assert_allclose(read("windows.tif"), read("whole.tif"), atol=1e-2)

@@ -1,121 +1,133 @@
-"""`pyinf fill`."""
+"""`pyinf fill`: write, read back, and only then publish."""
 
-import math
 import sys
 from argparse import Namespace
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import rasterio
-from rasterio.enums import ColorInterp
-from tqdm import tqdm
 
-from pyinf.command.merging import Merger
-from pyinf.command.source import Bands, data_bands, geometry_of, require_same_grid
-from pyinf.command.target import drafted, driver_for
+from pyinf.basics.checks import as_count
+from pyinf.basics.warn import warn
+from pyinf.command.beside import layers_of
+from pyinf.command.contents import may_hold_more, other_contents, sign_of_classes, tables_of
+from pyinf.command.formats import driver_for
+from pyinf.command.netcdf import fill_variables
+from pyinf.command.output import Output
+from pyinf.command.publishing import publish, staging
+from pyinf.command.source import Bands, data_bands, geometry_of, opened
+from pyinf.command.windows import fill_into
 from pyinf.io.replacing import writable_target
-from pyinf.machine.memory import TooLargeError, memory_limit
 from pyinf.machine.threads import Team
-from pyinf.raster.fill import fill
-from pyinf.raster.settings import as_radius, require_method
+from pyinf.raster.markers import Markers
+from pyinf.raster.settings import (
+    Settings,
+    as_limit,
+    as_radius,
+    as_spacing,
+    as_wraps,
+    require_method,
+)
 
-# Above this many cells, in all bands, a file goes by windows if its voids have a limit.
-_MOST_CELLS_AT_ONCE, _CELLS_PER_WINDOW = 2**26, 2**22
-_BYTES_PER_CELL = 48
+_GDAL = {
+    # The default is a share of the machine's memory, however small the windows are.
+    "GDAL_CACHEMAX": 2**28,
+    "GDAL_TIFF_INTERNAL_MASK": True,
+    # Reading must leave no file behind.
+    "CPL_VSIL_GZIP_WRITE_PROPERTIES": False,
+}
 
 
 def fill_file(options: Namespace) -> str:
     """Return the line that says what was done."""
     path = Path(options.target)
-    if writable_target(path).exists() and not options.overwrite:
-        raise FileExistsError(f"{path} exists; pass --overwrite to replace it")
-    require_method(
-        options.method, as_radius(options.radius), guide=options.guide, ignore=options.ignore
-    )
-    # IN is closed first, since OUT may be the same file.
-    with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=True), ExitStack() as writing, ExitStack() as reading:
-        source = reading.enter_context(rasterio.open(options.source))
-        bands = data_bands(source, options.band)
-        if any(source.colorinterp[band - 1] == ColorInterp.palette for band in bands.indexes):
-            raise ValueError(
-                f"{source.name} has a palette, so its numbers are classes, not amounts"
-            )
-        driver_for(path, source)
-        guide = _beside(options.guide, "--guide", source, reading)
-        walls = _beside(options.ignore, "--ignore", source, reading)
-
-        side, is_shown = _window_side(bands, options), sys.stderr.isatty() and not options.quiet
-        filled = fill(
-            bands.whole(side),
-            tuple(options.missing or ()),
-            method=options.method,
-            ignore=None if walls is None else _is_ignored(walls.whole(side)),
-            guide=None if guide is None else guide.whole(side),
-            radius=options.radius,
-            channel_axis=0,
-            max_void=options.max_void,
-            max_distance=options.max_distance,
-            holes_only=options.holes_only,
-            unreachable="nan",
-            threads=options.threads if side is None else 1,
-            progress=is_shown,
-            **geometry_of(source),
-        )
-
-        file = writing.enter_context(drafted(path, source, bands.indexes))
-        bar = tqdm(total=filled.size, desc="fill", unit_scale=True, disable=not (is_shown and side))
-        ignored = None if walls is None else lambda place: _is_ignored(walls[:, place[1], place[2]])
-        merger = Merger(bands, ignored, tuple(options.missing or ()), file, bar.update)
-        with bar:
-            if side is None:
-                merger[slice(None), slice(None), slice(None)] = filled
+    beside = {name: getattr(options, name) for name in ("guide", "ignore", "reference")}
+    require_method(options.method, as_radius(options.radius), **beside)
+    if options.threads is not None:
+        as_count(options.threads, "threads")
+    with rasterio.Env(GDAL_NUM_THREADS=Team(options.threads).size, **_GDAL), ExitStack() as writing:
+        with rasterio.open(options.source) as source:
+            driver, is_netcdf = driver_for(path, source), source.driver == "netCDF"
+        if (target := writable_target(path)).exists() and not options.overwrite:
+            raise FileExistsError(f"{path} exists; pass --overwrite to replace it")
+        staged = writing.enter_context(staging(target))
+        # IN is closed before OUT is published, since they may be the same file.
+        with ExitStack() as reading:
+            source = reading.enter_context(opened(options.source, for_text=driver == "AAIGrid"))
+            if is_netcdf and driver == "netCDF":
+                summary = fill_variables(source, staged, options, reading)
             else:
-                _store(filled, merger, Team(options.threads).size)
-    count = len(bands.indexes)
+                summary = _fill_bands(source, driver, staged, options, reading)
+        publish(staged, target, overwrite=options.overwrite)
+    return f"{path}: {summary}"
+
+
+def _fill_bands(
+    source: Any, driver: str, staged: Path, options: Namespace, stack: ExitStack
+) -> str:
+    path, bands = Path(options.target), data_bands(source, options.band)
+    own = Path(source.files[0] if source.files else source.name)
+    in_place = path.exists() and own.exists() and path.samefile(own)
+    _require_amounts(bands, options.method)
+    _require_whole(source, in_place=in_place)
+    layers, settings = layers_of(bands, options, stack), _settings(bands, options)
+    output = Output(path, staged, driver, dict(options.co or ()), in_place=in_place)
+    with output.written(layers, settings) as merger:
+        fill_into(merger, layers, settings)
+    count = len(bands.chosen)
     return (
-        f"{path}: filled {merger.filled:,} cells in {count} band{'s' * (count > 1)}, and left "
+        f"filled {merger.filled:,} cells in {count} band{'s' * (count > 1)}, and left "
         f"{merger.left:,} missing"
     )
 
 
-def _beside(name: str | None, flag: str, source: Any, stack: ExitStack) -> Bands | None:
-    if name is None:
-        return None
-    require_same_grid(file := stack.enter_context(rasterio.open(name)), source, flag)
-    return data_bands(file, [1] if flag == "--ignore" else None)
+def _require_amounts(bands: Bands, method: str) -> None:
+    tables = tables_of(bands.file)
+    for k in bands.chosen if method != "nearest" else ():
+        if sign := sign_of_classes(bands.file, k + 1, tables.get(k + 1, [])):
+            raise ValueError(
+                f"{bands.file.name} has {sign}, so its numbers are classes, not amounts; pass "
+                "--method nearest"
+            )
 
 
-def _is_ignored(cells: Any) -> Any:
-    """The first band of a masked array, or of a Dask array of them."""
-    if hasattr(cells, "map_blocks"):
-        return cells.map_blocks(_is_ignored, drop_axis=0, meta=np.empty((0, 0), dtype=bool))
-    return np.ma.filled(np.abs(cells[0].astype(np.float64)) > 0, False)
-
-
-def _window_side(bands: Bands, options: Namespace) -> int | None:
-    """None, if the file is to be filled at once."""
-    cells = math.prod(bands.shape)
-    fits = cells * _BYTES_PER_CELL <= 0.75 * memory_limit()
-    reach = options.max_void or (None if options.holes_only else options.max_distance)
-    if reach is None and not fits:
-        raise TooLargeError(
-            f"its {cells:,} cells do not fit in memory at once; to go by windows, pass --max-void, "
-            "or --max-distance without --holes-only"
+def _require_whole(source: Any, *, in_place: bool) -> None:
+    """Refuse what GDAL shows only a part of."""
+    space = source.tags(ns="IMAGE_STRUCTURE").get("SOURCE_COLOR_SPACE", "YCbCr")
+    if space != "YCbCr":
+        raise ValueError(
+            f"{source.name} holds {space} colours, which GDAL turns into RGB as it reads, so its "
+            "known cells would change; convert it first"
         )
-    if reach is None or reach == math.inf or (fits and cells <= _MOST_CELLS_AT_ONCE):
-        return None
-    # Whole tiles, and wide enough that margins do not swamp the work.
-    side = max(math.sqrt(_CELLS_PER_WINDOW / bands.shape[0]), 16 * reach)
-    return 512 * math.ceil(side / 512)
+    others = other_contents(source)
+    if in_place and (others or may_hold_more(source)):
+        what = f"holds {others}" if others else f"is a {source.driver} file, which may hold more"
+        raise ValueError(
+            f"IN {what}, and all but one raster would be lost in place; choose another name for OUT"
+        )
+    if others:
+        warn(f"IN holds {others}, but OUT has only the raster that GDAL opens first")
 
 
-def _store(filled: Any, merger: Merger, threads: int) -> None:
-    from concurrent.futures import ThreadPoolExecutor
-
-    import dask.array as da
-
-    # A pool of its own, so that no thread still reads or writes after an error closes the files.
-    with ThreadPoolExecutor(threads) as pool:
-        da.store(filled, merger, lock=False, scheduler="threads", pool=pool)
+def _settings(bands: Bands, options: Namespace) -> Settings:
+    spacing, wrap = geometry_of(bands.file)
+    wraps, repeats = as_wraps(wrap, 2, None, ())
+    widest = as_limit(options.max_void, "max_void")
+    return Settings(
+        spacing=as_spacing(spacing, 2),
+        wraps=wraps,
+        repeats=repeats,
+        radius=as_radius(options.radius),
+        method=options.method,
+        markers=Markers(tuple(options.missing or ())),
+        guide_markers=Markers(),
+        reference_markers=Markers(),
+        contrast=None,
+        max_void=None if widest is None or widest >= max(bands.shape[:2]) else int(widest),
+        max_distance=as_limit(options.max_distance, "max_distance"),
+        holes_only=options.holes_only,
+        raises=False,
+        threads=options.threads,
+        progress=sys.stderr.isatty() and not options.quiet,
+    )
