@@ -59,7 +59,11 @@ class Estimate:
         self.error = max(float(self.errors.max()), self.floor)
         self.worst_place: Floats = rounds.mesh._inner.points[self.errors.argmax()]
 
-        self.expected = float(self.signs.max()) / tuning.SIGN_OVER_ERROR
+        # On a larger mesh, the errors of more nodes add up along a crease.
+        self.sign_over_error = tuning.SIGN_OVER_ERROR / max(len(moves) / (4 * tuning.SMALL), 1) ** (
+            1 / 3
+        )
+        self.expected = float(self.signs.max()) / self.sign_over_error
         if last is not None:
             # The move is about the last mesh's error, and on a crease that falls like nodes^(-4/3).
             fall = 1 / max((len(moves) / len(last.signs)) ** (4 / 3) - 1, 1)

@@ -19,7 +19,7 @@ def marks(level: Level, allowance: float, room: int) -> Mask:
     growth = tuning.GROWTH
     if (excess := estimate.expected / allowance) > 1:
         worst = max(signs.max(), certain.max())
-        least = tuning.SIGN_OVER_ERROR * allowance / 4
+        least = estimate.sign_over_error * allowance / 2
         needs = np.maximum(needs, signs / max(least, worst / tuning.LAG))
         # On a crease the error falls like nodes^(-4/3), and elsewhere faster.
         growth = float(np.clip(excess**0.75, tuning.LEAST_GROWTH, growth))

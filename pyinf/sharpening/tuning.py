@@ -88,5 +88,5 @@ LAG = 8.0
 LEAST_GROWTH, GROWTH = 1.2, 2.0
 # A check is costly, so it waits until its estimate is expected to be this share of the goal.
 MARGIN = 0.8
-# That estimate is seldom over the worst sign divided by this.
+# On a small mesh, that estimate is seldom over the worst sign divided by this.
 SIGN_OVER_ERROR = 3.0
