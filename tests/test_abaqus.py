@@ -95,3 +95,40 @@ def test_included_meshes_may_each_count_from_one(read, tmp_path):
 def test_what_is_not_read_is_refused(read, text, cause):
     with pytest.raises(ValueError, match=cause):
         read(STRIP + text)
+
+
+CORNER = "*NODE\n1, 0, 0\n2, 1, 0\n3, 0, 1\n4, 1, 1\n*ELEMENT, TYPE=CPS3\n1, 1, 2, 3\n"
+
+
+def test_abbreviations(tmp_path):
+    (path := tmp_path / "a.inp").write_text(
+        f"{CORNER}*ELEM, TY=CPS3, ELS=E\n2, 2, 4, 3\n"
+        "*NSET, NS=TOP,\nGEN\n2, 4, 1\n*ELEMENT OUTPUT\nS\n"
+    )
+    mesh = pyinf.read_mesh(path)
+    assert (len(mesh.cells), mesh.tags["TOP"].tolist(), len(mesh.tags["E"])) == (2, [1, 2, 3], 3)
+    for text, message in ("*NOD, SYS=C\n1, 1, 9", "SYSTEM=C"), ("*EL\n1", "could be short for"):
+        path.write_text(CORNER + text)
+        with pytest.raises(ValueError, match=message):
+            pyinf.read_mesh(path)
+
+
+def test_a_node_given_again_takes_its_last_place(tmp_path):
+    (tmp_path / "moved.inp").write_text("*NODE\n3, 0, 2\n")
+    more = "*INCLUDE, INPUT=moved.inp\n*ELEMENT, TYPE=CPS3\n2, 2, 4, 3\n*NSET, NSET=A\n1, 3\n"
+    (tmp_path / "a.inp").write_text(CORNER + more)
+    mesh = pyinf.read_mesh(tmp_path / "a.inp")
+    assert mesh.points[mesh.tags["A"]].tolist() == [[0, 0], [0, 2]]
+    assert len(mesh.cells) == 2
+
+
+def test_springs_and_masses_of_the_assembly(tmp_path):
+    (tmp_path / "a.inp").write_text(
+        f"*PART, NAME=P\n{CORNER}*END PART\n*ASSEMBLY, NAME=A\n"
+        "*INSTANCE, NAME=P-1, PART=P\n*END INSTANCE\n*NSET, NSET=TIP, INSTANCE=P-1\n3\n"
+        "*ELEMENT, TYPE=SPRINGA, ELSET=SPRING\n1, P-1.1, P-1.2\n"
+        "*ELEMENT, TYPE=MASS, ELSET=WEIGHT\n2, TIP\n"
+        "*ELEMENT, TYPE=CONN2D2\n3, , P-1.2\n*END ASSEMBLY\n"
+    )
+    mesh = pyinf.read_mesh(tmp_path / "a.inp")
+    assert (mesh.tags["SPRING"].tolist(), mesh.tags["WEIGHT"].tolist()) == ([0, 1], [2])

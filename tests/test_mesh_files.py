@@ -138,11 +138,11 @@ def test_lines_unused_nodes_and_repeated_cells_are_dropped(tmp_path, encoding):
         ("a.msh", GMSH.replace("$EndElements\n", ""), "truncated"),
         ("a.vtu", "<VTKFile", "cannot be read as vtu"),
         ("a.vtk", STRIP_VTK, r"triangle strip cells \(VTK type 6\)"),
-        ("a.ply", "ply\n", "timed out.*max_seconds"),
+        ("a.msh", "(0 (", "timed out.*max_seconds"),
         ("a.msh", "4 2 4\n0 0 1\n", "FreeFEM's format"),
         ("a.msh", GMSH_4.replace("$Nodes", "$PartitionedEntities\n$Nodes"), "partitioned mesh"),
         ("a.msh", GMSH_4.replace("1 2 1 0\n", "1 9 1 0\n"), "Entities section is damaged"),
-        ("a.vtk", STRIP_VTK.replace("UNSTRUCTURED_GRID", "POLYDATA"), "POLYDATA.*vtkAppendFilter"),
+        ("a.vtk", STRIP_VTK.replace("UNSTRUCTURED_GRID", "POLYDATA"), "cannot be read as vtk"),
         ("a.vtk", STRIP_VTK.replace("5 6", "5 8"), "its pixel cells"),
         ("a.vtu", '<VTKFile compressor="vtkLZ4DataCompressor">', "LZ4 compression"),
         ("a.txt", "1 2 3", "no mesh format has the extension '.txt'"),
@@ -274,3 +274,16 @@ def test_gmshs_version_4_0(tmp_path):
         "$Elements\n1 1\n1 2 2 1\n1 1 2 3\n$EndElements\n"
     )
     assert pyinf.read_mesh(tmp_path / "old.msh").tags["plate"].tolist() == [0, 1, 2]
+
+
+@pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
+def test_exodus_shells(tmp_path):
+    import netCDF4
+
+    points = np.array([(0.0, 0, 0), (1, 0, 0), (0, 1, 0), (1, 1, 1)])
+    meshio.write(
+        path := tmp_path / "a.e", meshio.Mesh(points, [("triangle", [[0, 1, 2], [1, 3, 2]])])
+    )
+    with netCDF4.Dataset(path, "a") as file:
+        file["connect1"].elem_type = "TRISHELL3"
+    assert pyinf.read_mesh(path).cells.tolist() == [[0, 1, 2], [1, 3, 2]]

@@ -113,3 +113,53 @@ def test_a_flat_file_gives_a_flat_mesh_that_maps_its_nodes(tmp_path):
     mesh = pickle.loads(pickle.dumps(read(tmp_path, "a.obj", text.encode())))
     assert_allclose(mesh.points, POINTS[mesh.original_indices, :2])
     assert len(mesh.points) == 4
+
+
+def test_comments_and_hashes_in_an_obj(tmp_path):
+    text = "".join(f"# from C:\\scans\\\nv {row} 1 0 0.5\n" for row in ROWS)
+    text += "usemtl Material #25 # red\nf 3 4 6\nusemtl Material #26\ng C# b #2\nf 4 2 6 # last"
+    mesh = read(tmp_path, "a.obj", text.encode())
+    assert_array_equal(mesh.points, POINTS)
+    assert set(mesh.tags) == {"boundary", "Material #25", "Material #26", "C#", "b #2"}
+    assert_array_equal(mesh.point_data["colors"], [[1, 0, 0.5]] * 6)
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("binary_mixed.ply", lambda data: data.replace(b"1.0\n", b"1.0\ncomment caf\xe9\n", 1)),
+        ("binary_mixed.ply", lambda data: data + b"\n"),
+        ("binary.stl", lambda data: data + b"\n"),
+        ("parts.stl", lambda data: data.replace(b"endloop", b"\n" * 20_000 + b"endloop") + b"\0"),
+        ("mixed.ply", lambda data: data.replace(b"4 2 4 1 3", b"4\n2 4\n1 3") + b"\0"),
+        ("colours.off", lambda data: data.replace(b"4 2 4 1 3", b"4\n2 4\n1 3") + b"\0"),
+    ],
+)
+def test_harmless_quirks(name, change, tmp_path):
+    assert area(read(tmp_path, name, change(FILES[name]))) == pytest.approx(1 + 5**0.5)
+
+
+def test_named_solids_are_tags(tmp_path):
+    data = FILES["parts.stl"].replace(b"a vertex", b"Roof", 1)
+    tags = read(tmp_path, "a.stl", data).tags
+    assert (len(tags["Roof"]), len(tags["a vertex"])) == (5, 4)
+
+
+def test_a_ply_with_arrays_and_a_concave_quadrilateral(tmp_path):
+    header = "ply\nformat ascii 1.0\nelement vertex 4\n"
+    header += "".join(f"property float {name}\n" for name in ("x", "y", "z", "Quality"))
+    header += "".join(f"property uchar {name}\n" for name in ("red", "green", "blue"))
+    header += "element face 1\nproperty list uchar int vertex_index\nend_header\n"
+    rows = [f"{x} {y} 0 {x} 9 8 7" for x, y in [(0, 0), (2, 1), (4, 0), (2, 9)]]
+    mesh = read(tmp_path, "a.ply", (header + "\n".join([*rows, "4 0 1 2 3"])).encode())
+    assert all({1, 3} < set(cell) for cell in mesh.cells)
+    assert_array_equal(mesh.point_data["Quality"], [0, 2, 4, 2])
+    assert_array_equal(mesh.point_data["colors"], np.uint8([[9, 8, 7]] * 4), strict=True)
+
+
+def test_a_bridged_hole(tmp_path):
+    corners = [(0, 0), (3, 0), (3, 3), (0, 3), (1, 1), (1, 2), (2, 2), (2, 1)]
+    text = "".join(f"v {x} {y} 0\n" for x, y in corners) + "f 1 2 3 4 1 5 6 7 8 5"
+    mesh = read(tmp_path, "a.obj", text.encode())
+    assert (mesh.points.shape, len(mesh.cells)) == ((8, 2), 8)
+    assert mesh.locate([1.5, 1.5])[0] == -1

@@ -201,3 +201,12 @@ def test_mutated_files_are_read_or_refused_by_name(tmp_path, run_with_wrapper):
         print(read, refused)
     """)
     assert min(map(int, output.split())) > 100
+
+
+def test_tetgens_edge_markers(tmp_path):
+    (tmp_path / "a.node").write_text("4 3 0 0\n1 0 0 0\n2 1 0 0\n3 0 1 0\n4 0 0 1\n")
+    (tmp_path / "a.ele").write_text("1 4 0\n1 1 2 3 4\n")
+    (tmp_path / "a.face").write_text("1 1\n1 1 2 3 7\n")
+    (tmp_path / "a.edge").write_text("2 1\n1 1 4 7\n2 2 4 8 1\n")
+    tags = pyinf.read_mesh(tmp_path / "a.node").tags
+    assert [tags[name].tolist() for name in ("7", "7:1d", "8")] == [[0, 1, 2], [0, 3], [1, 3]]

@@ -7,7 +7,7 @@ import numpy as np
 
 from pyinf.adaptive.inputs import Inputs
 from pyinf.adaptive.shapes import gaps
-from pyinf.basics.arrays import Floats, Indices, Mask, extent_of, ranges
+from pyinf.basics.arrays import Floats, Indices, Mask, ranges
 from pyinf.sharpening import tuning
 from pyinf.sharpening.rounds import Rounds
 from pyinf.sharpening.source import Source, called
@@ -104,8 +104,13 @@ def _inside_cells(rounds: Rounds, inputs: Inputs) -> Iterator[tuple[Indices, Flo
     layout, span = rounds.mesh._inner, rounds.plan.span
     dimension = layout.points.shape[1]
     steps = round((3 * tuning.DATA_SAMPLES) ** (1 / dimension))
-    sides = np.linspace(*layout.bounds, 2 * steps + 1)[1::2].T
-    points = np.stack(np.meshgrid(*sides), axis=-1).reshape(-1, dimension)
+    # A far stray must not thin out the search of the main piece.
+    boxes = [layout.bounds]
+    if not layout.is_one_piece:
+        main = layout.points[layout.parts == rounds.plan.piece]
+        boxes.append((main.min(axis=0), main.max(axis=0)))
+    grids = (np.meshgrid(*np.linspace(*box, 2 * steps + 1)[1::2].T) for box in boxes)
+    points = np.concatenate([np.stack(grid, axis=-1).reshape(-1, dimension) for grid in grids])
     found, weights = layout.locator.locate(points)
     cells, weights, points = found[found >= 0], weights[found >= 0], points[found >= 0]
     if callable(inputs.obstacle):
@@ -118,7 +123,7 @@ def _inside_cells(rounds: Rounds, inputs: Inputs) -> Iterator[tuple[Indices, Flo
         # Arms follow a jump or a bend between the corners, but may step over a spike.
         missed = np.maximum(f - corners.max(axis=0), corners.min(axis=0) - f)
         # A load on one cell bends a flow line as it would a string.
-        width = rounds.interpolant.spacing[layout.cells[cells, 0]] / extent_of(layout.points)
+        width = rounds.interpolant.spacing[layout.cells[cells, 0]] / layout.extent
         yield cells, missed * width * span**2 / 8
 
 

@@ -3,10 +3,9 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from pyinf._kernels.boundary import Boundary
+from pyinf._kernels.joining import pieces_of
 from pyinf._kernels.locate import Locator
 from pyinf._kernels.topology import Incidence, box_tree, orientations
 from pyinf.basics.arrays import (
@@ -22,6 +21,8 @@ from pyinf.geometry.curve import curve_order
 from pyinf.machine.threads import ALONE, Team, slices
 
 _CELLS_PER_TASK = 2**11
+# So many of the largest pieces are each ordered alone, as if nothing else were there.
+_PIECES_APART = 16
 
 
 def cells_across(incidence: Incidence, cells: Labels, team: Team) -> tuple[Labels, int]:
@@ -30,10 +31,20 @@ def cells_across(incidence: Incidence, cells: Labels, team: Team) -> tuple[Label
     return across, max(team.map(lambda part: incidence.join(across, part.start, part.stop), parts))
 
 
+def _order_by_group(points: Floats, groups: Indices, team: Team) -> Indices:
+    if not groups.any():
+        return curve_order(points, team)
+    members = (np.flatnonzero(groups == group) for group in range(groups.max() + 1))
+    return np.concatenate([own[curve_order(points[own], team)] for own in members])
+
+
 class Layout:
     """A mesh's `_inner`.
 
     Node i here is the caller's `node_order[i]`, and cell i the caller's `cell_order[i]`.
+
+    `parts` has each node's connected piece. `mean_edge` and `extent` are those of the piece with
+    most cells, so that no stray has a say in them.
     """
 
     def __init__(self, points: Floats, cells: Indices, team: Team = ALONE) -> None:
@@ -41,7 +52,7 @@ class Layout:
         incidence = team.both(lambda: Incidence(self.cells, len(points)), self._refuse_flat_cells)[
             0
         ]
-        (self.mean_edge, self.longest_edge), (self.neighbours, crowded) = team.both(
+        (self.mean_of_all_edges, self.longest_edge), (self.neighbours, crowded) = team.both(
             lambda: incidence.edge_lengths(self.points),
             lambda: cells_across(incidence, self.cells, team),
         )
@@ -55,18 +66,50 @@ class Layout:
         self._boundary_cells = self.corners_from(*self.outer_corners)
         if len(self._boundary_cells) == 0:
             raise ValueError("cells leave the mesh no boundary; remove the repeated cells")
-        self.rounding = rounding_of(points) + 1e-14 * extent_of(points)
+        self._measure()
 
     def _arrange(self, points: Floats, cells: Indices, team: Team = ALONE) -> None:
-        self.node_order = curve_order(points, team)
+        pieces = pieces_of(cells, len(points))
+        sizes = np.bincount(pieces.take(cells[:, 0]), minlength=len(points))
+        largest = np.flatnonzero(sizes)
+        largest = largest[np.argsort(-sizes[largest], kind="stable")[:_PIECES_APART]]
+        groups = np.where(sizes > 0, len(largest), len(largest) + 1)
+        groups[largest] = np.arange(len(largest))
+        groups = groups.take(pieces)
+
+        self.node_order = _order_by_group(points, groups, team)
         self.points = points.take(self.node_order, axis=0)
+        self.parts: Labels = pieces.take(self.node_order)
         relabelled = inverse_permutation(self.node_order).take(cells)
         # Centres, since the cells of a fan all share one node.
         centres = self.points.take(relabelled[:, 0], axis=0)
         for corner in relabelled.T[1:]:
             centres += self.points.take(corner, axis=0)
-        self.cell_order = curve_order(centres, team)
+        self.cell_order = _order_by_group(centres, groups.take(cells[:, 0]), team)
         self.cells: Labels = relabelled.take(self.cell_order, axis=0)
+        self._used_points = self.points[: np.count_nonzero(groups <= len(largest))]
+        self.is_one_piece = len(largest) == 1
+
+    def _measure(self) -> None:
+        self.mean_edge, self.extent = self.scale_of(int(self.parts[0]))
+        self.rounding = rounding_of(self._used_points) + 1e-14 * self.extent
+
+    def scale_of(self, piece: int) -> tuple[float, float]:
+        """Its mean edge, and the longest side of its box."""
+        if self.is_one_piece:
+            return self.mean_of_all_edges, extent_of(self._used_points)
+        cells = self.cells[self.parts[self.cells[:, 0]] == piece]
+        mean_edge = Incidence(cells, len(self.points)).edge_lengths(self.points)[0]
+        return mean_edge, extent_of(self.points[self.parts == piece])
+
+    def piece_to_solve(self, fixed: Mask) -> int:
+        """The one with most free nodes, among those that have data."""
+        if self.is_one_piece:
+            return int(self.parts[0])
+        free = np.bincount(self.parts, self.in_a_cell & ~fixed) * (
+            np.bincount(self.parts, fixed) > 0
+        )
+        return int(free.argmax() if free.any() else self.parts[0])
 
     def _refuse_flat_cells(self) -> None:
         flat = self.cell_order[orientations(self.points, self.cells) == 0]
@@ -74,6 +117,7 @@ class Layout:
             raise ValueError(
                 f"cells[{flat.min()}] is degenerate: it has no volume, as its corners coincide "
                 f"or lie flat ({len(flat)} such in all); remove those cells or repair their points"
+                + (". If they are quadrilaterals, split each in two" * (self.cells.shape[1] == 4))
             )
 
     def corners_from(self, cells: Indices, opposite: Indices) -> Labels:
@@ -114,19 +158,13 @@ class Layout:
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
-        columns = self.points.T
+        """The box round the nodes that are in cells."""
+        columns = self._used_points.T
         return np.array([x.min() for x in columns]), np.array([x.max() for x in columns])
 
     @cached_property
     def facets(self) -> Labels:
         return np.ascontiguousarray(self._boundary_cells[:, :-1])
-
-    @cached_property
-    def parts(self) -> Labels:
-        """The connected part that each node is in."""
-        pairs = self.cells[:, 1:].ravel(), self.cells[:, :-1].ravel()
-        links = coo_array((np.ones(len(pairs[0]), dtype=bool), pairs), (len(self.points),) * 2)
-        return connected_components(links, directed=False)[1]
 
     def locate(self, queries: Floats) -> tuple[Indices, Floats]:
         return self.locator.locate(queries)

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pyinf._kernels.locate import evaluate
 from pyinf.basics.arrays import Floats, Indices, extent_of, frozen, inverse_permutation
@@ -15,20 +16,33 @@ from pyinf.basics.checks import (
     as_floats,
     as_length,
     as_points,
+    as_positive,
     as_queries,
 )
 from pyinf.geometry.courses import Course
 from pyinf.geometry.curve import curve_order
 from pyinf.geometry.layout import Layout
+from pyinf.geometry.measured import Measured
 from pyinf.geometry.seams import warn_of_seams
 from pyinf.geometry.surface import Surface
-from pyinf.geometry.tags import LinkedTags, Tags, links_of, tags_of_kept_nodes
+from pyinf.geometry.tags import NO_LINKS, LinkedTags, Tags, links_of, tags_of_kept_nodes
 from pyinf.machine.threads import ALONE, Team
 
-# Points, cells and tags; then perhaps `original_indices`, its lines' courses, and its circles.
-_State = tuple[Any, ...]
 # The centre and radius of each tag that is known to be a circle.
 Circles = Mapping[str, tuple[float, float, float]]
+
+
+class _State(NamedTuple):
+    """It pickles as a plain tuple. Earlier releases stored only its first fields."""
+
+    points: Any
+    cells: Any
+    tags: Mapping[str, Any]
+    originals: Indices | None = None
+    courses: Mapping[str, Course] = {}
+    circles: Circles = MappingProxyType({})
+    weld: bool = False
+    point_data: Mapping[str, NDArray[Any]] = {}
 
 
 class Mesh:
@@ -45,11 +59,15 @@ class Mesh:
         The nodes of each cell, counted from 0, in either orientation.
     tags : mapping, optional
         Named sets of nodes, each as indices or as a mask, for `fixed=` and for `g`.
+    weld : bool
+        On a surface, nodes that coincide on open edges, as along a texture's seam, are solved as
+        one. Each keeps its number and gets the value. False keeps such a cut open.
 
     Warns
     -----
     UserWarning
-        If the cells of a flat mesh touch without sharing their nodes, or overlap.
+        If the cells of a flat mesh touch without sharing their nodes, or overlap; or if
+        tetrahedra look like the quadrilaterals of a sheet.
 
     Examples
     --------
@@ -59,29 +77,35 @@ class Mesh:
     """
 
     def __init__(
-        self, points: ArrayLike, cells: ArrayLike, *, tags: Mapping[str, ArrayLike] | None = None
+        self,
+        points: ArrayLike,
+        cells: ArrayLike,
+        *,
+        tags: Mapping[str, ArrayLike] | None = None,
+        weld: bool = True,
     ) -> None:
         if tags is not None and not isinstance(tags, Mapping):
             raise TypeError(f"tags must map names to nodes, not be a {type(tags).__name__}")
-        self.__setstate__((points, cells, tags or {}))
+        self.__setstate__(_State(points, cells, tags or {}, weld=bool(weld)))
         if not is_surface(self):
             warn_of_seams(self._inner)
 
-    def __getstate__(self) -> "_State":
+    def __getstate__(self) -> tuple[Any, ...]:
         tags = LinkedTags(self.tags, links_of(self.tags))
-        return self.points, self.cells, tags, self._originals, self._courses, self._circles
+        more = self._originals, self._courses, self._circles, self._weld, self._point_data
+        return self.points, self.cells, tags, *more
 
-    def __setstate__(self, state: "_State", team: Team = ALONE) -> None:
-        points, cells, tags = state[:3]
-        self._originals = state[3] if len(state) > 3 else None
-        self._courses = state[4] if len(state) > 4 else {}
-        self._circles = state[5] if len(state) > 5 else {}
+    def __setstate__(self, state: tuple[Any, ...], team: Team = ALONE) -> None:
+        points, cells, tags, *more, arrays = _State(*state)
+        self._originals, self._courses, circles, self._weld = cast(list[Any], more)
+        self._circles = dict(circles)
+        self._point_data = {name: frozen(rows) for name, rows in arrays.items()}
         self._points = frozen(as_points(points, "points"))
         self._cells = frozen(_as_cells(cells, self._points))
         if extent := extent_of(self._points):
             as_length(extent, "the extent of points")
         self._inner: Layout = (
-            Surface(self._points, self._cells)
+            Surface(self._points, self._cells, weld=self._weld)
             if is_surface(self)
             else Layout(self._points, self._cells, team)
         )
@@ -117,9 +141,17 @@ class Mesh:
         return frozen(np.arange(len(self.points)) if self._originals is None else self._originals)
 
     @property
+    def point_data(self) -> Mapping[str, NDArray[Any]]:
+        """The arrays of the file that it was read from, by name, with one row a node. Read-only.
+
+        Colours are "colors", on the file's own scale.
+        """
+        return MappingProxyType(self._point_data)
+
+    @property
     def h(self) -> float:
         """The mean length of an edge."""
-        return self._inner.mean_edge
+        return self._inner.mean_of_all_edges
 
     @property
     def h_max(self) -> float:
@@ -158,6 +190,56 @@ class Mesh:
         flat_weights = weights.reshape(-1, self.cells.shape[1])
         return evaluate(nodal, self.cells, found.ravel(), flat_weights).reshape(found.shape)
 
+    def with_points(
+        self, points: ArrayLike, *, tag: str = "points", max_distance: float | None = None
+    ) -> "Mesh":
+        """Return a mesh with a node at the nearest place on this one to each point.
+
+        Cells are split there. Old nodes keep their numbers and places, and tags and `point_data`
+        carry over. So as to make no needle, a place moves onto a node that is within 3% of an
+        edge, or onto a side within 1%; but by at most a quarter of the way to another point.
+
+        Parameters
+        ----------
+        points : array_like, shape (count, d)
+        tag : str
+            The name of a new tag, with one node for each point, in order.
+        max_distance : float, optional
+            A point that is farther from the mesh is refused. The default is four edges.
+
+        Examples
+        --------
+        >>> mesh = Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]]).with_points([[0.2, 0.3], [0.5, -1]])
+        >>> mesh.points[mesh.tags["points"]]
+        array([[0.2, 0.3],
+               [0.5, 0. ]])
+        """
+        if not isinstance(tag, str) or tag == "boundary" or len(self.tags.get(tag, ())):
+            raise ValueError(f"tag must be a name that the mesh does not have yet, not {tag!r}")
+        dimension, given = self.points.shape[1], as_floats(points, "points")
+        given = as_queries(given, dimension) if given.size else given
+        given = as_points(given.reshape(-1, dimension), "points") if given.size else self.points[:0]
+        limit = max_distance
+        if max_distance not in (None, 0, np.inf):
+            limit = as_positive(max_distance, "max_distance")
+        new = Measured(self._inner, self.points, self.cells, given, limit)
+
+        is_usual = np.array_equal(self.tags["boundary"], self.boundary_nodes)
+        old = {k: v for k, v in self.tags.items() if not (k == "boundary" and is_usual)}
+        tags = new.tags(LinkedTags(old, links_of(self.tags)))
+        return _from_state(
+            _State(*self.__getstate__())._replace(
+                points=new.points,
+                cells=new.cells,
+                tags=LinkedTags({**tags, tag: new.nodes}, links_of(tags) | {tag: NO_LINKS}),
+                originals=new.carried(self.original_indices, blends=False),
+                point_data={
+                    name: new.carried(rows, blends=rows.dtype.kind == "f" or name == "colors")
+                    for name, rows in self.point_data.items()
+                },
+            )
+        )
+
     def __repr__(self) -> str:
         nodes, dimension = self.points.shape
         kind = "of a surface" if is_surface(self) else f"in {dimension}D"
@@ -171,6 +253,24 @@ def is_surface(mesh: Mesh) -> bool:
 def refuse_surface(mesh: Mesh, what: str) -> None:
     if is_surface(mesh):
         raise ValueError(f"{what} is for flat meshes, and this one is a surface in 3D")
+
+
+def with_point_data(mesh: Mesh, arrays: Mapping[str, Any]) -> Mesh:
+    """The arrays have a row for each of the file's vertices."""
+    rows = mesh.original_indices
+    vars(mesh)["_point_data"] = {name: frozen(np.asarray(x)[rows]) for name, x in arrays.items()}
+    return mesh
+
+
+def unwelded(mesh: Mesh) -> Mesh:
+    if not is_surface(mesh):
+        return mesh
+    state = _State(*mesh.__getstate__())
+    # The boundary is another, unless the file had a tag of that name.
+    if np.array_equal(mesh.tags["boundary"], mesh.boundary_nodes):
+        assert isinstance(state.tags, dict)
+        del state.tags["boundary"]
+    return _from_state(state._replace(weld=False))
 
 
 def with_originals(mesh: Mesh, originals: Indices) -> Mesh:
@@ -208,8 +308,12 @@ def seamless_mesh(
     points: Floats, cells: Indices, tags: Mapping[str, Indices], team: Team = ALONE
 ) -> Mesh:
     """A mesh that pyinf itself made, and so need not search for seams."""
+    return _from_state(_State(points, cells, tags), team)
+
+
+def _from_state(state: _State, team: Team = ALONE) -> Mesh:
     mesh = Mesh.__new__(Mesh)
-    mesh.__setstate__((points, cells, tags), team)
+    mesh.__setstate__(state, team)
     return mesh
 
 

@@ -12,8 +12,23 @@ _CLOSED = 1e-5
 _SILENCE = 'warnings.filterwarnings("ignore", "the mesh has a seam")'
 
 
+def _looks_like_a_sheet(layout: Layout) -> bool:
+    cells = layout.cells.astype(np.int64)
+    if cells.shape[1] < 4 or (layout.neighbours >= 0).mean() > 0.1:
+        return False
+    sides = np.sort(np.column_stack([cells.ravel(), np.roll(cells, 1, axis=1).ravel()]))
+    return len(np.unique(sides @ [len(layout.points), 1])) <= 0.9 * len(sides)
+
+
 def warn_of_seams(layout: Layout) -> None:
     """Look just outside each boundary facet: no cell should be there."""
+    if _looks_like_a_sheet(layout):
+        warn(
+            "cells has four corners a row, which are taken for tetrahedra, but these share edges "
+            "and no faces; if they are quadrilaterals of a surface, split each in two, as in "
+            "cells[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)"
+        )
+        return
     normals, heights = layout.facet_normals()
     centres = layout.points[layout.facets].mean(axis=1)
     probes = centres + normals * (_CLOSED * heights + 8 * layout.rounding)[:, None]

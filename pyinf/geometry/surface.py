@@ -9,35 +9,44 @@ from scipy.spatial import KDTree
 
 from pyinf._kernels.nearest import nearest_cells
 from pyinf._kernels.topology import box_tree
-from pyinf.basics.arrays import Floats, Indices, Labels, Mask, extent_of, rounding_of
+from pyinf.basics.arrays import Floats, Indices, Labels, Mask, inverse_permutation
 from pyinf.geometry.layout import Layout
 from pyinf.geometry.refine import Edges
+from pyinf.geometry.welding import distinct_cells, leaders_of, open_edges, short_edges, twins_on
 
-# Along an edge below this share of the mean, a slope would be mostly rounding.
-_NO_LENGTH = 1e-6
+_NO_AREA = "no triangle has any area, so cells make no surface"
 
 
 class Surface(Layout):
     """The layout of a surface, whose cells are only those that add something.
 
-    Nodes that an edge of no length joins are one, and `leaders` has the one that stands for each.
-    Cells that then repeat a node or another cell are left out. Other cells of no area stay, since
-    they join their neighbours. `twins` has the same edge in the next cell, as 3 * cell + the corner
+    Nodes that an edge of no length joins are one, and so with `weld` are those that coincide on
+    open edges. `leaders` has the one that stands for each. Cells that then repeat a node or another
+    cell are left out. Other cells of no area stay, since they join their neighbours.
+
+    `twins` has the same edge in the next cell, as 3 * cell + the corner
     opposite; it is -1 on the boundary, and where more than two cells meet.
     """
 
-    def __init__(self, points: Floats, cells: Indices) -> None:
-        self._arrange(points, cells)
-        self.rounding = rounding_of(points) + 1e-14 * extent_of(points)
-        self.leaders = _leaders(self.points, self.cells, self.rounding)
-        kept = _distinct(self.leaders[self.cells])
-        self.cells, self.cell_order = self.leaders[self.cells[kept]], self.cell_order[kept]
-        if not self.has_area.any():
-            raise ValueError("no triangle has any area, so cells make no surface")
+    def __init__(self, points: Floats, cells: Indices, *, weld: bool) -> None:
+        pairs = short_edges(points, cells)
+        leaders = leaders_of(pairs, len(points))
+        kept = distinct_cells(merged := leaders[cells].astype(np.int64))
+        if weld and len(rim := open_edges(merged[kept])) and len(more := twins_on(points, rim)):
+            leaders = leaders_of(np.concatenate([pairs, more]), len(points))
+            kept = distinct_cells(merged := leaders[cells].astype(np.int64))
+        if not len(kept):
+            raise ValueError(_NO_AREA)
+        self._arrange(points, merged[kept])
+        self.leaders: Labels = inverse_permutation(self.node_order)[leaders[self.node_order]]
+        self.cell_order = kept[self.cell_order]
 
         edges = Edges(self.points, self.cells, self.incidence)
         lengths = np.sqrt(edges.squares)
-        self.mean_edge, self.longest_edge = float(lengths.mean()), float(lengths.max())
+        self.mean_of_all_edges, self.longest_edge = float(lengths.mean()), float(lengths.max())
+        self._measure()
+        if not self.has_area.any():
+            raise ValueError(_NO_AREA)
         sides = edges.sides[:, ::-1].ravel()  # by the corner opposite
         places, uses = np.arange(len(sides)), np.bincount(sides)[sides]
         twins = np.where(uses == 2, np.bincount(sides, places)[sides] - places, -1)
@@ -75,11 +84,9 @@ class Surface(Layout):
         nodes[fans] = edges.ends.ravel()
         return np.flatnonzero(np.bincount(nodes) > 1).astype(np.int32)
 
-    def locate(self, queries: Floats) -> tuple[Indices, Floats]:
-        has_area = self.has_area.view(np.uint8)
-        return nearest_cells(
-            self.points, self.cells, has_area, self._boxes, self.longest_edge, queries
-        )
+    def locate(self, queries: Floats, *, anywhere: bool = False) -> tuple[Indices, Floats]:
+        has_area, reach = self.has_area.view(np.uint8), np.inf if anywhere else self.longest_edge
+        return nearest_cells(self.points, self.cells, has_area, self._boxes, reach, queries)
 
     @cached_property
     def _boxes(self) -> Floats:
@@ -101,22 +108,3 @@ def stand_ins(surface: Surface, fixed: Mask) -> Labels:
         nearest = KDTree(surface.points[used]).query(surface.points[unused])[1]
         standing[unused] = standing[used[nearest]]
     return standing
-
-
-def _leaders(points: Floats, cells: Labels, rounding: float) -> Labels:
-    tails, heads = cells.ravel(), np.roll(cells, 1, axis=1).ravel()
-    lengths = np.linalg.norm(points.take(tails, axis=0) - points.take(heads, axis=0), axis=1)
-    short = lengths <= _NO_LENGTH * lengths.mean() + rounding
-    links = coo_array((short[short], (tails[short], heads[short])), shape=(len(points),) * 2)
-    groups = connected_components(links, directed=False)[1]
-    leaders: Labels = np.unique(groups, return_index=True)[1].astype(np.int32)[groups]
-    return leaders
-
-
-def _distinct(cells: Labels) -> Indices:
-    """The first of each set of cells with the same three nodes."""
-    a, b, c = np.sort(cells, axis=1).T.astype(np.int64)
-    pairs = (a << 32) | b
-    order = np.lexsort((c, pairs))
-    is_first = (np.diff(pairs[order], prepend=-1) != 0) | (np.diff(c[order], prepend=-1) != 0)
-    return np.sort(order[is_first & ((a != b) & (b != c))[order]])

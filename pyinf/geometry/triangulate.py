@@ -3,6 +3,7 @@
 Triangle crashes on repeated points, crossing segments and misplaced seeds. Callers rule them out.
 """
 
+from collections.abc import Callable
 from importlib.util import find_spec
 
 import numpy as np
@@ -23,34 +24,41 @@ def triangulate(
     """
     # The bound goes with each face, since Triangle would read a switch's number by the locale.
     regions = np.column_stack([insides, np.tile([0, float(f"{max_area:.5e}")], (len(insides), 1))])
+    return _wrapper()(vertices, segments, holes, regions, _SWITCHES)
+
+
+def constrained_delaunay(vertices: Floats, segments: Indices) -> Indices:
+    """The triangles of the convex hull, with no new points. The vertices must span the plane."""
+    return _wrapper()(vertices, segments, np.empty((0, 2)), np.empty((0, 4)), "pc")[1]
+
+
+def _wrapper() -> Callable[[Floats, Indices, Floats, Floats, str], tuple[Floats, Indices]]:
     if find_spec("triangle"):
-        return _with_triangle(vertices, segments, holes, regions)
+        return _with_triangle
     if find_spec("meshpy"):
-        return _with_meshpy(vertices, segments, holes, regions)
+        return _with_meshpy
     raise ImportError(
-        "meshing an outline needs Triangle: run `pip install triangle` or `pip install meshpy`. "
-        "Mesh and grid_mesh need neither"
+        "an outline or a concave face needs Triangle: run `pip install triangle` or "
+        "`pip install meshpy`. Mesh and grid_mesh need neither"
     )
 
 
 def _with_triangle(
-    vertices: Floats, segments: Indices, holes: Floats, regions: Floats
+    vertices: Floats, segments: Indices, holes: Floats, regions: Floats, switches: str
 ) -> tuple[Floats, Indices]:
     import triangle
 
-    outline = {
-        "vertices": vertices.copy(),
-        "segments": segments.astype(np.int32),
-        "regions": regions,
-    }
+    outline = {"vertices": vertices.copy(), "segments": segments.astype(np.int32)}
+    if len(regions):
+        outline["regions"] = regions
     if len(holes):
         outline["holes"] = holes.copy()
-    result = triangle.triangulate(outline, _SWITCHES)
+    result = triangle.triangulate(outline, switches)
     return result["vertices"], result["triangles"].astype(np.int64)
 
 
 def _with_meshpy(
-    vertices: Floats, segments: Indices, holes: Floats, regions: Floats
+    vertices: Floats, segments: Indices, holes: Floats, regions: Floats, switches: str
 ) -> tuple[Floats, Indices]:
     from meshpy.triangle import MeshInfo, internals
 
@@ -62,5 +70,5 @@ def _with_meshpy(
     for index, region in enumerate(regions.tolist()):
         outline.regions[index] = region
     # meshpy's own `build` would change the locale, and renumber past unused vertices.
-    internals.triangulate(f"{_SWITCHES}zQ", outline, result, MeshInfo(), None)
+    internals.triangulate(f"{switches}zQ", outline, result, MeshInfo(), None)
     return np.array(result.points), np.array(result.elements, dtype=np.int64)

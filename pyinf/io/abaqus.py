@@ -1,35 +1,29 @@
 """Read the keywords of an Abaqus input file that make a mesh. The others describe the analysis."""
 
+import re
+from itertools import dropwhile
 from pathlib import Path
 
 from pyinf.basics.warn import warn
 from pyinf.geometry.mesh import Mesh
 from pyinf.io.abaqus_mesh import assembled
-from pyinf.io.abaqus_parts import Members, Scope, kind_of
-from pyinf.io.abaqus_text import Line, Reader, Section
+from pyinf.io.abaqus_parts import Kind, Members, Node, Scope, kind_of
+from pyinf.io.abaqus_text import UNREAD, Line, Reader, Section
 
-_UNREAD = {
-    "NGEN",
-    "NFILL",
-    "NCOPY",
-    "NMAP",
-    "ELGEN",
-    "ELCOPY",
-    "IMPORT",
-    "SYMMETRICMODELGENERATION",
-}
 _REMEDY = "is not supported; export a file that lists every node and element"
 
 
 def read_abaqus(path: Path) -> Mesh:
-    model = _Model()
-    for section in Reader(path).sections():
+    sections = Reader(path).sections()
+    model = _Model(sections)
+    for section in sections:
         model.read(section)
     return assembled([*model.outer, *(model.instances or model.parts).values()])
 
 
 class _Model:
-    def __init__(self) -> None:
+    def __init__(self, sections: list[Section]) -> None:
+        self._sections = [x for x in sections if x.keyword in ("NODE", "ELEMENT")]
         self._scope = Scope()
         self.outer, self._numbered_in = [self._scope], Path()
         self.parts: dict[str, Scope] = {}
@@ -37,7 +31,7 @@ class _Model:
 
     def read(self, section: Section) -> None:
         keyword, options = section.keyword, section.options
-        if keyword in _UNREAD or (keyword == "SYSTEM" and section.data):
+        if keyword in UNREAD or (keyword == "SYSTEM" and section.data):
             raise section.line.error(f"*{keyword} {_REMEDY}")
         match keyword:
             case "NODE":
@@ -69,9 +63,9 @@ class _Model:
             if not rest:
                 raise line.error(f"expected a node and its coordinates, not {line.text[:60]!r}")
             nodes[line.whole(number)] = [*line.reals(rest[:3]), 0, 0][:3]
-        # Whole meshes that are included side by side may each count from 1.
         is_another = section.line.path != self._numbered_in and self._scope is self.outer[-1]
-        if is_another and self._scope.elements and not self._scope.nodes.keys().isdisjoint(nodes):
+        repeats = self._scope.elements and not self._scope.nodes.keys().isdisjoint(nodes)
+        if is_another and repeats and self._starts_a_mesh(section):
             self._scope = Scope()
             self.outer.append(self._scope)
         self._numbered_in = section.line.path
@@ -79,11 +73,28 @@ class _Model:
         if name := section.options.get("NSET"):
             self._scope.add("NSET", name, [Members(None, False, tuple(nodes))])
 
+    def _starts_a_mesh(self, first: Section) -> bool:
+        """Whole meshes that are included side by side may each count from 1.
+
+        Otherwise, a node that is given again has only moved.
+        """
+        nodes: set[str] = set()
+        for section in dropwhile(lambda other: other is not first, self._sections):
+            if section.keyword == "ELEMENT":
+                return all(set(line.fields()[1:]) <= nodes for line in section.data)
+            if section.line.path != first.line.path:
+                break
+            nodes |= {line.fields()[0] for line in section.data}
+        return False
+
     def _read_elements(self, section: Section) -> None:
         name = section.required("TYPE")
         kind, numbers = kind_of(name, section.line), []
         record: list[int] = []
         for line in section.data:
+            if kind.dimension < 2 and not record and self._joins_instances(kind, line):
+                numbers.append(line.whole(line.fields()[0]))
+                continue
             record += [line.whole(field) for field in line.fields()]
             goes_on = line.text.endswith(",") or kind.size > 7
             if len(record) <= kind.size and goes_on and line is not section.data[-1]:
@@ -95,6 +106,20 @@ class _Model:
             record = []
         if group := section.options.get("ELSET"):
             self._scope.add("ELSET", group, [Members(None, True, tuple(numbers))])
+
+    def _joins_instances(self, kind: Kind, line: Line) -> bool:
+        """Read a spring, a mass or a connector that names its nodes, or has one on the ground."""
+        number, *labels = line.fields()
+        is_grounded = kind.may_be_grounded and (len(labels) < 2 or "" in labels)
+        if not is_grounded and all(re.fullmatch(r"\+?\d*", label) for label in labels):
+            return False
+        sets = [item for x in labels if x for item in self._named(x, "NSET", None, line)]
+        nodes: list[Node] = [(item.owner, n) for item in sets for n in item.numbers[:1]]
+        if not nodes:
+            raise line.error(f"element {number} has no node")
+        # It is no cell of the mesh, but its nodes may be in a set.
+        self._scope.elements[line.whole(number)] = Kind("vertex", 0, len(nodes)), nodes, line
+        return True
 
     def _set(self, section: Section) -> list[Members]:
         keyword, options = section.keyword, section.options

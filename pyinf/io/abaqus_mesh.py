@@ -30,6 +30,7 @@ def assembled(scopes: list[Scope]) -> Mesh:
     for scope in scopes:
         places[scope] = {number: count + k for k, number in enumerate(scope.nodes)}
         count += len(scope.nodes)
+    for scope in scopes:
         blocks += _blocks(scope, scope.elements, places)
     points = np.concatenate([_placed(scope) for scope in scopes])
     return mesh_from_blocks(points, blocks, joined(_groups(scopes, places)))
@@ -46,7 +47,10 @@ def _element(scope: Scope, number: int, places: _Places) -> tuple[Kind, list[int
     kind, nodes, line = scope.elements[number]
     try:
         # A curved line has its middle node in the middle, and no other cell does.
-        return kind, [places[scope][n] for n in (nodes[::2] if kind[1:3] == (1, 3) else nodes)]
+        ends = nodes[::2] if kind[1:3] == (1, 3) else nodes
+        return kind, [
+            places[scope][n] if isinstance(n, int) else places[n[0] or scope][n[1]] for n in ends
+        ]
     except KeyError as error:
         raise line.error(f"element {number} has the node {error}, which is not defined") from None
 

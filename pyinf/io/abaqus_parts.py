@@ -1,6 +1,7 @@
 """The nodes, elements and sets of an Abaqus model, each part with its own numbering."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from pyinf.io.abaqus_text import Line
 _FAMILIES = {
     2: r"(?:CPEG?|CPS|CG?AX|(?:DCC?|AC|EMC|COH)(?:2D|AX)|(?:SF)?M3D|[RF]3D|D?S|STRI)(\d)[A-Z]*5?",
     3: r"(?:D?C|DCC|AC|EMC|Q|FC|COH)3D(\d+)[A-Z]*",
-    1: r"(?:T[23]D|[DA]C1D|DCC1D|R2D|RAX|RB[23]D|CONN[23]D)(\d)[A-Z]*",
+    1: r"(?:T[23]D|[DA]C1D|DCC1D|R2D|RAX|RB[23]D)(\d)[A-Z]*",
 }
 _SHAPES = {
     1: {2: "line", 3: "line"},
@@ -24,16 +25,19 @@ class Kind(NamedTuple):
     dimension: int
     size: int
     spare: int = 0  # A beam may name one more node, which only orients it.
+    may_be_grounded: bool = False
 
 
 def kind_of(name: str, line: Line) -> Kind:
     name = name.upper()
     if beam := re.fullmatch(r"(?:B|PIPE)[23]([123])[A-Z]*", name):
         return Kind("line", 1, 3 if beam[1] == "2" else 2, spare=1)
-    if re.fullmatch(r"MASS|ROTARYI|HEATCAP|(SPRING|DASHPOT)1", name):
+    if re.fullmatch(r"MASS|ROTARYI|HEATCAP|DCOUP[23]D|(SPRING|DASHPOT)1", name):
         return Kind("vertex", 0, 1)
-    if re.fullmatch(r"(SPRING|DASHPOT)[2A]", name):
+    if re.fullmatch(r"(SPRING|DASHPOT)[2A]|GAP[A-Z]+|JOINT(C|[23]D)", name):
         return Kind("line", 1, 2)
+    if re.fullmatch(r"CONN[23]D2", name):
+        return Kind("line", 1, 2, may_be_grounded=True)
     for dimension, pattern in _FAMILIES.items():
         if (found := re.fullmatch(pattern, name)) and int(found[1]) in _SHAPES[dimension]:
             return Kind(_SHAPES[dimension][int(found[1])], dimension, int(found[1]))
@@ -51,6 +55,10 @@ class Members(NamedTuple):
     side: str = ""
 
 
+# A number in its element's own scope, or in another.
+Node = int | tuple["Scope | None", int]
+
+
 class Group(NamedTuple):
     name: str  # as first spelled
     members: list[Members]
@@ -62,7 +70,7 @@ class Scope:
 
     name: str = ""
     nodes: dict[int, list[float]] = field(default_factory=dict)
-    elements: dict[int, tuple[Kind, list[int], Line]] = field(default_factory=dict)
+    elements: dict[int, tuple[Kind, Sequence[Node], Line]] = field(default_factory=dict)
     # By keyword and by name in capitals, since Abaqus ignores case.
     groups: dict[tuple[str, str], Group] = field(default_factory=dict)
     placing: list[Line] = field(default_factory=list)

@@ -10,6 +10,23 @@ from pyinf.io.companions import MOST_FILES, companion
 from pyinf.io.text import decode
 
 _FIELD = re.compile(r'(?:[^,"]|"[^"]*")*')
+_BARE_OPTION = re.compile(r"GEN(E|ER|ERA|ERAT|ERATE)?|INTERNAL|UNSORTED")
+
+# The keywords that make a mesh, with their parameters; and those that would, but are not read.
+_OPTIONS = {
+    "NODE": "NSET SYSTEM INPUT",
+    "ELEMENT": "TYPE ELSET INPUT",
+    "NSET": "NSET ELSET GENERATE INSTANCE INTERNAL UNSORTED",
+    "ELSET": "ELSET GENERATE INSTANCE INTERNAL UNSORTED",
+    "SURFACE": "NAME TYPE COMBINE CROP INTERNAL",
+    "PART": "NAME",
+    "INSTANCE": "NAME PART",
+    "INCLUDE": "INPUT",
+    "SYSTEM": "",
+    "ENDPART": "",
+    "ENDINSTANCE": "",
+}
+UNREAD = "NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT", "SYMMETRICMODELGENERATION"
 
 
 class Line(NamedTuple):
@@ -95,7 +112,7 @@ def _lines(path: Path) -> list[Line]:
         if not (text := raw.strip()) or text.startswith("**"):
             continue
         last = lines[-1].text if lines else ""
-        is_option = text[0] != "*" and ("=" in text or _key(text) in ("GENERATE", "INTERNAL"))
+        is_option = text[0] != "*" and ("=" in text or bool(_BARE_OPTION.fullmatch(_key(text))))
         if last.startswith("*") and last.endswith(",") and is_option:
             lines[-1] = lines[-1]._replace(text=last + text)
         else:
@@ -104,9 +121,20 @@ def _lines(path: Path) -> list[Line]:
 
 
 def _section(line: Line) -> Section:
-    keyword, *rest = line.fields()
+    given, *rest = line.fields()
+    keyword = _in_full(_key(given[1:]), [*_OPTIONS, *UNREAD], line)
     pairs = (field.partition("=") for field in rest if field)
-    return Section(line, _key(keyword[1:]), {_key(k): value.strip() for k, _, value in pairs}, [])
+    known = _OPTIONS.get(keyword, "").split()
+    options = {_in_full(_key(key), known, line): value.strip() for key, _, value in pairs}
+    return Section(line, keyword, options, [])
+
+
+def _in_full(word: str, known: list[str], line: Line) -> str:
+    """Abaqus takes any start of a keyword or of a parameter that tells it from the others."""
+    fits = [word] if word in known else [name for name in known if word and name.startswith(word)]
+    if len(fits) > 1 and word != "END":
+        raise line.error(f"{word} could be short for {' or '.join(fits)}; write it in full")
+    return fits[0] if fits else word
 
 
 def _key(word: str) -> str:

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf.basics.arrays import Floats, Indices, extent_of, rounding_of
+from pyinf.basics.arrays import Floats, Indices, distinct_in_order, extent_of, rounding_of
 from pyinf.basics.checks import as_floats, as_points
 from pyinf.geometry.mesh import Mesh, with_originals
-from pyinf.geometry.tags import NO_LINKS, tags_of_kept_nodes
+from pyinf.geometry.tags import NO_LINKS, LinkedTags, links_of, tags_of_kept_nodes
+from pyinf.geometry.welding import leaders_of, short_edges
 from pyinf.io.parts import Part, warn_of_lost_groups
 from pyinf.io.polygons import triangles_of
 
@@ -54,20 +55,44 @@ def mesh_from_blocks(
     points, used = as_floats(points, "points"), np.unique(np.concatenate([*map(np.ravel, corners)]))
     axes = _varying_axes(as_points(points[used], "points"), dimension)
 
-    def cells_in(space: Floats) -> Indices:
-        return np.concatenate([triangles_of(space, c) if dimension == 2 else c for c in corners])
+    def flat(corners: list[Indices], tags: Mapping[str, Indices]) -> Mesh:
+        cells = _simplices(points[:, axes], corners, dimension)
+        # Gmsh repeats a cell for each physical group that it is in.
+        first = np.unique(np.sort(cells, axis=1), axis=0, return_index=True)[1]
+        return mesh_of_used_nodes(points[:, axes], cells[np.sort(first)], tags)
 
     if not (is_scan and len(axes) > dimension):
         try:
-            cells = cells_in(points[:, axes])
-            # Gmsh repeats a cell for each physical group that it is in.
-            first = np.unique(np.sort(cells, axis=1), axis=0, return_index=True)[1]
-            return mesh_of_used_nodes(points[:, axes], cells[np.sort(first)], tags)
+            return flat(corners, tags)
         except ValueError:
             # What is too dirty to be a flat mesh can still be a surface.
             if not (is_scan and points.shape[1] == 3):
-                raise
-    return Mesh(points, cells_in(points), tags=tags)
+                if dimension != 2 or (mended := _collapsed(points, corners, tags)) is None:
+                    raise
+                return flat(*mended)
+    return Mesh(points, _simplices(points, corners, dimension), tags=tags)
+
+
+def _simplices(points: Floats, corners: list[Indices], dimension: int) -> Indices:
+    return np.concatenate([triangles_of(points, c) if dimension == 2 else c for c in corners])
+
+
+def _collapsed(
+    points: Floats, corners: list[Indices], tags: Mapping[str, Indices]
+) -> tuple[list[Indices], LinkedTags] | None:
+    """Without sides of no length, which a cut through a node leaves. None if there are none."""
+    pairs = np.concatenate([short_edges(points, block) for block in corners])
+    if not len(pairs):
+        return None
+    leaders, blocks = leaders_of(pairs, len(points)).astype(np.int64), []
+    for block in (leaders[block] for block in corners):
+        is_new = block != np.roll(block, 1, axis=1)
+        sizes = is_new.sum(axis=1)
+        for size in np.unique(sizes[sizes >= 3]):
+            blocks.append(block[is_new & (sizes == size)[:, None]].reshape(-1, size))
+    nodes = {name: distinct_in_order(leaders[own]) for name, own in tags.items()}
+    links = {name: leaders[own] for name, own in links_of(tags).items()}
+    return (blocks, LinkedTags(nodes, links)) if blocks else None
 
 
 def mesh_of_used_nodes(points: Floats, cells: Indices, tags: Mapping[str, Indices]) -> Mesh:

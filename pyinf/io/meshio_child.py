@@ -42,6 +42,7 @@ def read_arrays(file_format: str, source: str) -> dict[str, Any]:
         "point_sets": mesh.point_sets,
         "cell_sets": mesh.cell_sets,
         "point_markers": markers(mesh.point_data),
+        "point_data": {name: np.asarray(rows) for name, rows in mesh.point_data.items()},
         "cell_markers": cell_markers,
         "fields": mesh.field_data,
         "families": getattr(mesh, "point_tags", {}) | getattr(mesh, "cell_tags", {}),
@@ -63,6 +64,9 @@ def _mend_meshio(file_format: str) -> None:
         reader.read_data = lambda self, array: (
             np.empty(0, int) if array.get("NumberOfTuples") == "0" else read(self, array)
         )
+    elif file_format == "exodus":
+        kinds = import_module("meshio.exodus._exodus").exodus_to_meshio_type
+        kinds |= {f"TRISHELL{n}": f"triangle{n}".removesuffix("3") for n in ("", 3, 6, 7)}
     elif file_format == "med":
         # It fails on a name that is not ASCII, and on a family with no group.
         module = import_module("meshio.med._med")

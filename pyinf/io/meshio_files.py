@@ -6,20 +6,25 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from pyinf.basics.warn import warn
-from pyinf.geometry.mesh import Mesh, with_more_tags
+from pyinf.geometry.mesh import Mesh, with_more_tags, with_point_data
+from pyinf.io import meshio_child
 from pyinf.io.cells import Block, mesh_from_blocks
 from pyinf.io.companions import HeavyData
 from pyinf.io.gmsh import Model, split_model
 from pyinf.io.groups import other_names, tags_in
-from pyinf.io.meshio_runner import run_meshio
-from pyinf.io.stored_tags import restored
+from pyinf.io.meshio_runner import run_reader
+from pyinf.io.stored_tags import NUMBERS, restored
 from pyinf.io.text import as_text
 
 # Many times what meshio's slowest text reader needs.
 _SECONDS, _SECONDS_PER_MEGABYTE = 3.0, 5.0
 
 _XML_ENCODING = re.compile(r"""\A(<\?xml[^>]*?)\s+encoding=["'][^"']*["']""")
-_DECLARED_CELLS = {"vtk": rb"\nCELL_TYPES\s+(\d+)", "vtu": rb"""NumberOfCells=["']\s*(\d+)"""}
+_DECLARED_CELLS = {
+    "vtk": rb"\nCELL_TYPES\s+(\d+)",
+    "vtu": rb"""<Piece\b[^>]*NumberOfCells=["']\s*(\d+)""",
+}
+_COLOURS = "rgb", "rgba", "color", "colors", "colour", "colours"
 
 # Valid files that meshio cannot read: the format, a pattern in the header, and what to say.
 _BEYOND_MESHIO = [
@@ -29,14 +34,8 @@ _BEYOND_MESHIO = [
         "it is in FreeFEM's format, not Gmsh's; in FreeFEM, save it as a .mesh file",
     ),
     (
-        "vtk",
-        rb"(?i)DATASET\s+POLYDATA",
-        "it holds POLYDATA, which meshio cannot read; make it an unstructured grid with "
-        "vtkAppendFilter (ParaView's Append Datasets), and save that as .vtu",
-    ),
-    (
         "vtu",
-        rb"vtkLZ4DataCompressor",
+        rb"<VTKFile[^>]*vtkLZ4DataCompressor",
         "it has LZ4 compression, which meshio lacks; save it with zlib, or uncompressed",
     ),
     (
@@ -57,13 +56,37 @@ def import_meshio() -> Any:
     return meshio
 
 
-def read_with_meshio(path: Path, max_seconds: float | None, *, is_scan: bool = False) -> Mesh:
-    data = path.read_bytes()
-    if not data:
-        raise ValueError("the file is empty")
+def as_utf8(data: bytes) -> tuple[bytes, str | None]:
+    """And as text, unless it is binary."""
     text = as_text(data)
     text = None if text is None else _XML_ENCODING.sub(r"\1", text)
-    data = data if text is None else text.encode()
+    return data if text is None else text.encode(), text
+
+
+def time_limit(max_seconds: float | None, size: int) -> float:
+    return max_seconds or _SECONDS + _SECONDS_PER_MEGABYTE * size / 1e6
+
+
+def point_data_in(arrays: dict[str, Any]) -> dict[str, Any]:
+    """Without the libraries' and our own bookkeeping."""
+    found: dict[str, Any] = {}
+    for name, rows in arrays["point_data"].items():
+        is_own = name in (NUMBERS, "gmsh:dim_tags", "point_tags")
+        if (
+            not is_own
+            and rows.dtype.kind in "biuf"
+            and rows.shape[:1] == arrays["points"].shape[:1]
+        ):
+            is_colour = name.lower() in _COLOURS and rows.shape[1:] in ((3,), (4,))
+            key = (
+                "colors" if is_colour and "colors" not in {*found, *arrays["point_data"]} else name
+            )
+            found[key] = rows[:, 0] if rows.shape[1:] == (1,) else rows
+    return found
+
+
+def read_with_meshio(path: Path, max_seconds: float | None) -> Mesh:
+    data, text = as_utf8(path.read_bytes())
     suffix, file_format = _format_of(path, data)
     for known_format, pattern, cause in _BEYOND_MESHIO:
         if known_format == file_format and re.search(pattern, data[:2000]):
@@ -77,14 +100,13 @@ def read_with_meshio(path: Path, max_seconds: float | None, *, is_scan: bool = F
         source = scratch / f"mesh{''.join(path.suffixes[-2:-1])}{suffix}".lower()
         source.write_bytes(_readable(model.rest, file_format))
         size = len(data) * (10 if suffix.endswith(".gz") else 1) + companions.size
-        seconds = max_seconds or _SECONDS + _SECONDS_PER_MEGABYTE * size / 1e6
-        arrays = run_meshio(file_format, source, scratch, seconds)
+        seconds = time_limit(max_seconds, size)
+        arrays = run_reader(meshio_child, file_format, source, scratch, seconds)
     model.names.update(other_names(file_format, text or "", arrays["fields"]))
     blocks = [Block(*block) for block in arrays["blocks"]]
     _refuse_lost_cells(file_format, data, blocks)
-    mesh = mesh_from_blocks(
-        arrays["points"], blocks, tags_in(arrays, blocks, model), is_scan=is_scan
-    )
+    mesh = mesh_from_blocks(arrays["points"], blocks, tags_in(arrays, blocks, model))
+    mesh = with_point_data(mesh, point_data_in(arrays))
     if (modelled := max(model.groups, default=(0, 0))[0]) >= mesh.cells.shape[1]:
         kind = "volume" if modelled == 3 else "surface"
         warn(

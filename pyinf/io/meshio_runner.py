@@ -1,4 +1,4 @@
-"""Run meshio so that it cannot hang or print, and say truly why it failed."""
+"""Run meshio or VTK so that it cannot hang, crash or print, and say truly why it failed."""
 
 import io
 import os
@@ -8,9 +8,11 @@ import subprocess
 import sys
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from pyinf.io import meshio_child
+from pyinf.io.optional import missing
 
 _VTK_CELL_NAMES = {
     "2": "poly-vertex",
@@ -23,14 +25,18 @@ _CELL_KINDS = r"pixel|\w+_prism|(?:triangle|quad|wedge|pyramid|hexahedron)\d+|VT
 _TRIANGULATE = "convert them to triangles or tetrahedra, as ParaView's Tetrahedralize filter does"
 
 
-def run_meshio(file_format: str, source: Path, folder: Path, seconds: float) -> dict[str, Any]:
-    """What `meshio_child.read_arrays` gives. `folder` is for scratch files."""
+def run_reader(
+    script: ModuleType, file_format: str, source: Path, folder: Path, seconds: float
+) -> dict[str, Any]:
+    """What the script's `read_arrays` gives. `folder` is for scratch files."""
     if _can_start_python():
-        arrays, printed = _in_a_child(file_format, source, folder / "arrays.pickle", seconds)
+        target = folder / "arrays.pickle"
+        arrays, printed = _in_a_child(script, file_format, source, target, seconds)
     else:
-        arrays, printed = _in_this_process(file_format, source)
+        arrays, printed = _in_this_process(script, file_format, source)
     if arrays is None:
-        raise _failure(file_format, printed.strip().rpartition("\n")[2][:300])
+        library = "meshio" if script is meshio_child else "VTK"
+        raise _failure(library, file_format, printed.strip().rpartition("\n")[2][:300])
     _refuse_what_was_skipped(" ".join(printed.split()))
     return arrays
 
@@ -47,12 +53,12 @@ def _can_start_python() -> bool:
 
 
 def _in_a_child(
-    file_format: str, source: Path, target: Path, seconds: float
+    script: ModuleType, file_format: str, source: Path, target: Path, seconds: float
 ) -> tuple[dict[str, Any] | None, str]:
     paths = [os.fsdecode(entry) for entry in sys.path if isinstance(entry, str | os.PathLike)]
-    script = [meshio_child.__file__, file_format, str(source), str(target), str(min(seconds, 1e6))]
+    words = [str(script.__file__), file_format, str(source), str(target), str(min(seconds, 1e6))]
     child = subprocess.run(
-        [sys.executable, "-P", "-X", "utf8", *script],
+        [sys.executable, "-P", "-X", "utf8", *words],
         env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, paths)), "TERM": "dumb"},
         stdin=subprocess.DEVNULL,
         capture_output=True,
@@ -67,20 +73,20 @@ def _in_a_child(
     return None if child.returncode else pickle.loads(target.read_bytes()), child.stderr
 
 
-def _in_this_process(file_format: str, source: Path) -> tuple[dict[str, Any] | None, str]:
+def _in_this_process(
+    script: ModuleType, file_format: str, source: Path
+) -> tuple[dict[str, Any] | None, str]:
     printed = io.StringIO()
     try:
         with redirect_stdout(printed), redirect_stderr(printed):
-            return meshio_child.read_arrays(file_format, str(source)), printed.getvalue()
+            return script.read_arrays(file_format, str(source)), printed.getvalue()
     except (Exception, SystemExit) as error:
         return None, f"{type(error).__name__}: {error}"
 
 
-def _failure(file_format: str, cause: str) -> Exception:
-    if missing := re.match(r"ModuleNotFoundError: (?:No module named '|import of )(\w+)", cause):
-        return MissingReaderError(
-            f"reading {file_format} needs the package {missing[1]}: run `pip install {missing[1]}`"
-        )
+def _failure(library: str, file_format: str, cause: str) -> Exception:
+    if absent := re.match(r"ModuleNotFoundError: (?:No module named '|import of )(\w+)", cause):
+        return missing(absent[1].removesuffix("modules"), file_format)
     if cause.startswith("FileNotFoundError"):
         return ValueError(f"it refers to another file, which is missing ({cause})")
     if kind := re.fullmatch(rf"KeyError: '({_CELL_KINDS})'", cause):
@@ -91,7 +97,7 @@ def _failure(file_format: str, cause: str) -> Exception:
         return ValueError("meshio cannot read its parametric nodes; set Mesh.SaveParametric = 0")
     return ValueError(
         f"it cannot be read as {file_format} ({cause}): it is damaged, or uses a part of the "
-        "format that meshio lacks"
+        f"format that {library} lacks"
     )
 
 
@@ -103,7 +109,3 @@ def _refuse_what_was_skipped(printed: str) -> None:
         raise ValueError(f"{name} cells (VTK type {skipped[1]}) are not supported; {_TRIANGULATE}")
     if skipped := re.search(r"doesn't know Gmf((?:Tri|Quad|Tet|Pri|Hex|Pyr|Poly)\w+)", printed):
         raise ValueError(f"{skipped[1]} cells are not supported; export first-order simplices")
-
-
-class MissingReaderError(ImportError, ValueError):
-    """The file needs a package that is not installed. Callers may catch it as either kind."""

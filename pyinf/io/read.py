@@ -1,34 +1,57 @@
 """Read a mesh from a file of any supported format."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 from pyinf.basics.checks import as_length, as_positive
-from pyinf.geometry.mesh import Mesh
-from pyinf.io import scans
+from pyinf.geometry.mesh import Mesh, unwelded
 from pyinf.io.abaqus import read_abaqus
+from pyinf.io.brains import is_freesurfer, read_brain
+from pyinf.io.faces import Polygons
+from pyinf.io.gltf import read_gltf
 from pyinf.io.meshio_files import read_with_meshio
+from pyinf.io.ply import read_ply
+from pyinf.io.polydata import is_polydata, read_polydata
+from pyinf.io.scan_text import read_obj, read_off
+from pyinf.io.stl import read_stl
+from pyinf.io.text import decode
 from pyinf.io.triangle_files import naming, read_node_and_ele, read_poly
+
+_FROM_BYTES: dict[str, Callable[[bytes], Polygons]] = {
+    ".obj": lambda data: read_obj(decode(data)),
+    ".off": lambda data: read_off(decode(data)),
+    ".ply": read_ply,
+    ".stl": read_stl,
+}
 
 
 def read_mesh(
-    path: str | os.PathLike[str], *, h: float | None = None, max_seconds: float | None = None
+    path: str | os.PathLike[str],
+    *,
+    h: float | None = None,
+    max_seconds: float | None = None,
+    weld: bool = True,
 ) -> Mesh:
     """Read a mesh, or read an outline and mesh it.
 
     Parameters
     ----------
     path : str or path
-        Triangle's .node, .ele or .poly; Abaqus's .inp; .obj or .off; or, with the `io` extra, .stl,
-        .ply, and any format that meshio reads. Constant coordinates and lower-dimensional cells
-        are dropped. Cells of higher order keep their corners, and polygons are split. Groups,
-        sets and markers become the mesh's `tags`. Nodes keep their order. Unused ones are dropped,
-        but from a surface in .obj, .off or .ply; the mesh's `original_indices` maps the rest.
+        Triangle's .node, .ele or .poly; Abaqus's .inp; .obj, .off, .ply or .stl; with the `io`
+        extra, glTF and any format that meshio reads; with VTK, its polydata; and with nibabel,
+        GIFTI and FreeSurfer's surfaces. Constant coordinates and lower-dimensional cells are
+        dropped. Cells of higher order keep their corners, and polygons are split. Groups, sets and
+        markers become the mesh's `tags`, and arrays its `point_data`. Nodes keep their order.
+        Unused ones are dropped, but from a surface in a format that is made for those; the mesh's
+        `original_indices` maps the rest.
     h : float, optional
         The mean edge for a .poly outline.
     max_seconds : float, optional
-        How long meshio may take, since it never ends on some damaged files. The default is 3
+        How long meshio or VTK may take, since it never ends on some damaged files. The default is 3
         seconds plus 5 a megabyte.
+    weld : bool
+        As for `Mesh`.
 
     Raises
     ------
@@ -51,8 +74,21 @@ def read_mesh(
     if suffix in (".node", ".ele"):
         return read_node_and_ele(file)
     with naming(file):
-        if suffix in scans.SUFFIXES:
-            return scans.read_scan(file, seconds)
-        if suffix == ".inp":
-            return read_abaqus(file)
-        return read_with_meshio(file, seconds)
+        if not file.stat().st_size:
+            raise ValueError("the file is empty")
+        mesh = _read(file, suffix, seconds)
+        return mesh if weld else unwelded(mesh)
+
+
+def _read(file: Path, suffix: str, seconds: float | None) -> Mesh:
+    if suffix == ".inp":
+        return read_abaqus(file)
+    if suffix in _FROM_BYTES:
+        return _FROM_BYTES[suffix](file.read_bytes()).mesh()
+    if suffix in (".gltf", ".glb"):
+        return read_gltf(file).mesh()
+    if is_polydata(file):
+        return read_polydata(file, seconds).mesh()
+    if ".gii" in map(str.lower, file.suffixes[-2:]) or is_freesurfer(file):
+        return read_brain(file).mesh()
+    return read_with_meshio(file, seconds)

@@ -44,7 +44,9 @@ def restored(mesh: Mesh, arrays: Mapping[str, Any], data: bytes) -> LinkedTags:
         warn_of_lost_groups(lost, "they cannot be read from a legacy .vtk file; save it as .vtu")
         return LinkedTags({}, {})
     if _FORMAT not in fields:
-        return _from_version_2(mesh, tags, is_resaved=b"created by meshio" not in data[:500])
+        return _from_version_2(
+            mesh, tags, is_resaved=not re.search(rb"<!--[^>]*created by meshio", data[:500])
+        )
     version, salt, has_own_boundary = [*fields[_FORMAT].astype(np.int64).tolist(), 0, 0, 0][:3]
     if version != VERSION:
         raise ValueError(f"its tags are in version {version} of the format; upgrade pyinf")

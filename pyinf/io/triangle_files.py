@@ -44,9 +44,9 @@ def read_node_and_ele(path: Path) -> Mesh:
         regions.append(as_number(fields[-1]) if len(fields) > 1 + width else 0)
     lines.finish()
     cells, groups = Block("cell", dimension, np.array(rows, dtype=np.int64)), defaultdict(list)
-    for suffix in (".poly", ".edge") if dimension == 2 else (".face",):
+    for suffix in (".poly", ".edge") if dimension == 2 else (".face", ".edge"):
         for name, part in _marked_facets(path, suffix, vertices, width > dimension + 1):
-            groups[name].append(part)
+            groups[f"{name}:1d" if dimension == 3 and name in groups else name].append(part)
     for name, nodes in _by_number(markers):
         # Such nodes are the ends of the segments, if any segment has their number.
         groups[name].append(Part(nodes, NO_LINKS if name in groups else None))
@@ -81,8 +81,9 @@ def _marked_facets(
         # TetGen puts a second order's nodes before the marker, and its neighbours after.
         for fields in lines.records("facet", count * bool(has_markers), 2 + width, optional=5):
             rows.append(lines.indices(fields[1 : 1 + width], base, len(points)))
-            is_curved = is_second_order and width == 3 and len(fields) >= 8
-            markers.append(lines.integer(fields[7 if is_curved else 1 + width]))
+            place = 7 if width == 3 else 4
+            is_curved = is_second_order and points.shape[1] == 3 and len(fields) > place
+            markers.append(lines.integer(fields[place if is_curved else 1 + width]))
     except FileNotFoundError:
         return []
     except ValueError as error:

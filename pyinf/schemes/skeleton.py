@@ -1,12 +1,12 @@
 """What the rest of the package may know of a scheme."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyinf.basics.arrays import Floats, Indices, Mask, format_point
+from pyinf.basics.arrays import Floats, Indices, Mask, format_point, inverse_permutation
 from pyinf.discrete.arms import Arms
 from pyinf.discrete.equation import Equation
 from pyinf.discrete.noise import Laplacian
@@ -34,6 +34,10 @@ class Skeleton:
 
     def is_reached(self, nodes: Indices) -> Mask:
         return np.isin(nodes, [] if self.unreached is None else self.unreached, invert=True)
+
+    def heeded(self, equation: Equation) -> Equation:
+        """For measuring only: without the values of g that can affect nothing."""
+        return equation
 
     def describe(self, node: int) -> str:
         """A node, in the words of an error."""
@@ -73,6 +77,15 @@ class MeshSkeleton(Skeleton):
     @cached_property
     def laplacian(self) -> Laplacian:
         return element_laplacian(self.mesh._inner, self.arms)
+
+    def heeded(self, equation: Equation) -> Equation:
+        layout, arms = self.mesh._inner, equation.arms
+        if layout.is_one_piece and layout.in_a_cell.all():
+            return equation
+        parts = layout.parts[layout.leaders] if isinstance(layout, Surface) else layout.parts
+        parts = parts[inverse_permutation(layout.node_order)[arms.order]]
+        counts = np.isin(parts[arms.rows :], np.delete(parts[: arms.rows], arms.copying_rows))
+        return replace(equation, g=equation.g[counts]) if counts.any() else equation
 
     def lone_node(self, p: float) -> int | None:
         layout, width = self.mesh._inner, self.mesh.cells.shape[1]

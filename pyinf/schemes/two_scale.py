@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyinf.basics.arrays import Floats, Mask, extent_of, format_point, frozen
+from pyinf.basics.arrays import Floats, Mask, format_point, frozen
 from pyinf.basics.checks import as_length, as_positive
 from pyinf.basics.warn import warn
 from pyinf.discrete.arms import Arms, require_room_for_arms
@@ -38,7 +38,8 @@ class TwoScale(Scheme):
     mesh : Mesh
     eps : float, optional
         The arms' length, in the dual norm. The default is h^(2/3) D^(1/3), for a mean edge h
-        and a bounding box whose longest side is D.
+        and a bounding box whose longest side is D. Of several pieces, the one with most free
+        nodes gives those.
     theta : float, optional
         The directions' covering radius. The default is h / (2 eps).
     directions : int or array_like, optional
@@ -97,8 +98,9 @@ class TwoScale(Scheme):
             refuse_surface(mesh, name)
         is_fixed, dimension = fixed_nodes(mesh, fixed), mesh.cells.shape[1] - 1
         sphere = DualSphere(norm, dimension)
+        _warn_of_loose_nodes(mesh, is_fixed)
         # Measured in the dual norm, the defaults do not depend on the norm's scale.
-        h, span = mesh.h / sphere.radius, extent_of(mesh.points) / sphere.radius
+        h, span = (length / sphere.radius for length in _scale(mesh, is_fixed))
         eps = max(h ** (2 / 3) * span ** (1 / 3), h) if eps is None else as_length(eps, "eps")
 
         def require_room(count: float) -> None:
@@ -184,6 +186,25 @@ class TwoScale(Scheme):
         return (
             f"<TwoScale: {self._sizes()}, eps={self.eps:.3g}, "
             f"{len(self.directions)} directions, {self._boundary!r}>"
+        )
+
+
+def _scale(mesh: Mesh, fixed: Mask) -> tuple[float, float]:
+    layout = mesh._inner
+    fixed = fixed[layout.node_order]
+    if isinstance(layout, Surface):
+        fixed = np.bincount(layout.leaders, fixed, len(fixed)) > 0
+    return layout.scale_of(layout.piece_to_solve(fixed))
+
+
+def _warn_of_loose_nodes(mesh: Mesh, fixed: Mask) -> None:
+    layout = mesh._inner
+    used = layout.in_a_cell[layout.leaders] if isinstance(layout, Surface) else layout.in_a_cell
+    if len(loose := layout.node_order[fixed[layout.node_order] & ~used]):
+        warn(
+            f"{len(loose):,} of the fixed nodes are in no cell, and so affect nothing, such as "
+            f"node {loose.min()} at {format_point(mesh.points[loose.min()])}; to put measurements "
+            "on the mesh, use mesh.with_points"
         )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyinf._kernels.aiming import Aimer
 from pyinf._kernels.flow import Flow
-from pyinf.basics.arrays import Floats, Indices, Labels, Mask, extent_of, inverse_permutation
+from pyinf.basics.arrays import Floats, Indices, Labels, Mask, inverse_permutation
 from pyinf.discrete.arms import Arms, require_room_for_arms
 from pyinf.machine.threads import Team, slices
 from pyinf.schemes.directions import DualSphere, round_directions
@@ -31,7 +31,8 @@ class Plan:
         self.order: Labels = np.append(self.origins, np.flatnonzero(sight.fixed)).astype(np.int32)
         self.labels = inverse_permutation(self.order)
         self.ring = round_directions(tuning.RING_SIZES[dimension], dimension)
-        self.span = extent_of(sight.layout.points) / sphere.radius
+        self.piece = sight.layout.piece_to_solve(sight.fixed)
+        self.span = sight.layout.scale_of(self.piece)[1] / sphere.radius
         self.shortest = tuning.EDGES_PER_ARM / sphere.radius * interpolant.spacing[self.origins]
         self._around = around = Surroundings(
             sight, self.origins, sphere.longest * self.shortest, team

@@ -64,8 +64,9 @@ class Rounds:
         self.equation = replace(read_equation(self._skeleton, *data), noise=noise)
         self._defect = None if noise is None else Defect(noise, plan, self.interpolant)
         self._skeleton = replace(self._skeleton, unreached=unreached)
-        self.variation = scaling.variation(self.equation, plan.span)
-        self._centred, self._offset = scaling.centred(self.equation, self.variation)
+        heeded = self._skeleton.heeded(self.equation)
+        self.variation = scaling.variation(heeded, plan.span)
+        self._centred, self._offset = scaling.centred(self.equation, heeded, self.variation)
         self._u = self._centred.complete(start[layout.node_order[plan.origins]] - self._offset)
         self._tops = np.zeros(len(plan.origins), dtype=bool)
         self._means: Means | None = None

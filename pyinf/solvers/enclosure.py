@@ -48,7 +48,8 @@ def enclose(solution: Solution, *, threads: int | None = None) -> tuple[Floats, 
     arms, span = equation.arms, skeleton.span
     u = skeleton.hidden(solution.u.copy(), equation.g[0])
     start = equation.complete(u[arms.order[: arms.rows]])
-    variation = scaling.variation(equation, span) or NOISE * float(np.abs(start).max()) or 1.0
+    variation = scaling.variation(skeleton.heeded(equation), span)
+    variation = variation or NOISE * float(np.abs(start).max()) or 1.0
     tol = scaling.default_tolerance(variation, span)
     noise = noise_in(start) + NOISE * variation
 

@@ -19,9 +19,9 @@ def default_tolerance(variation: float, span: float) -> float:
     return float(_RELATIVE_TOLERANCE * variation / span**2)
 
 
-def centred(equation: Equation, variation: float) -> tuple[Equation, float]:
+def centred(equation: Equation, heeded: Equation, variation: float) -> tuple[Equation, float]:
     """Subtract a constant from data far from zero, whose rounding would hide its variation."""
-    offset = float(equation.g.min())
+    offset = float(heeded.g.min())
     if abs(offset) <= 4 * variation:
         return equation, 0.0
     obstacle = None if equation.obstacle is None else equation.obstacle - offset

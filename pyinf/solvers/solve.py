@@ -105,8 +105,8 @@ def solve(
     equation, span, offset = problem._inner, problem.scheme._inner.span, 0.0
     u = equation.complete(_initial_values(problem, initial))
     if tol is None:
-        variation = scaling.variation(equation, span)
-        equation, offset = scaling.centred(equation, variation)
+        variation = scaling.variation(heeded := problem.scheme._inner.heeded(equation), span)
+        equation, offset = scaling.centred(equation, heeded, variation)
         u = equation.complete(u[: equation.arms.rows] - offset)
         target = scaling.default_tolerance(variation or float(np.ptp(u)), span)
     else:
@@ -177,7 +177,8 @@ def require_method(method: object, problem: Problem | None = None) -> None:
 def _initial_values(problem: Problem, initial: Data | Solution | None) -> Floats | float:
     scheme, equation = problem.scheme, problem._inner
     if initial is None:
-        return float(equation.g.min() + equation.g.max()) / 2
+        g = scheme._inner.heeded(equation).g
+        return float(g.min() + g.max()) / 2
     if isinstance(initial, Solution):
         points = scheme._inner.points
         if points is None or points is initial.problem.scheme._inner.points:

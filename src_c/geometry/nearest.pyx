@@ -13,7 +13,10 @@ def nearest_cells(
     const double[:, ::1] points, const int32_t[:, ::1] cells, const uint8_t[::1] has_area,
     const double[:, ::1] boxes, double longest_edge, const double[:, ::1] queries,
 ):
-    """Each query's cell and weights; -1 and NaN if it is farther than that cell's longest edge."""
+    """Each query's cell and weights; -1 and NaN if it is farther than that cell's longest edge.
+
+    If the longest of all edges is given as infinite, no query is too far.
+    """
     cdef int64_t[::1] found = np.empty(queries.shape[0], dtype=np.int64)
     cdef double[:, ::1] weights = np.empty((queries.shape[0], 3))
     cdef Py_ssize_t leaves = boxes.shape[0] // 2, best = -1, i, box, cell, first, axis
@@ -46,7 +49,9 @@ def nearest_cells(
                                 least, best = square, cell
                 box = skip_box(box)
             found[i] = best
-            if best < 0 or closest(points, &cells[best, 0], query, &weights[i, 0], &size) > size:
+            if best >= 0:
+                square = closest(points, &cells[best, 0], query, &weights[i, 0], &size)
+            if best < 0 or (square > size and longest_edge < INFINITY):
                 found[i], weights[i, 0], weights[i, 1], weights[i, 2] = -1, NAN, NAN, NAN
     return np.asarray(found), np.asarray(weights)
 

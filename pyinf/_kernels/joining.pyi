@@ -1,0 +1,3 @@
+from pyinf.basics.arrays import Indices, Labels
+
+def pieces_of(cells: Indices, node_count: int) -> Labels: ...
