@@ -1,6 +1,8 @@
 """Scheme and solve on a sphere, against a flat mesh and libigl's harmonic solve. One thread."""
 
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import igl
 import numpy as np
@@ -42,6 +44,31 @@ def race():
     print(f"libigl's harmonic solve on the large sphere: {peer:.2f} s\n")
 
 
+def measurements():
+    (mesh, _, fixed), ways = on_sphere(300_000), np.random.default_rng(0).normal(size=(100_000, 3))
+    points = 1.003 * ways / np.linalg.norm(ways, axis=1, keepdims=True)
+    (_, adding), (_, scheme) = timed_in_turn(
+        partial(mesh.with_points, points),
+        partial(pyinf.TwoScale, mesh, fixed=fixed, threads=1),
+        repeats=2,
+    )
+    report("adding 100,000 points, over building the scheme", adding / scheme, at_most=1)
+
+
+def large_faces():
+    def seconds(corners, ripple):
+        turns = np.arange(corners) * 2 * np.pi / corners
+        ring = (1 + ripple * np.sin(7 * turns)) * np.exp(1j * turns)
+        vertices = "".join(f"v {z.real:.17g} {z.imag:.17g} 0\n" for z in ring)
+        with TemporaryDirectory() as folder:
+            path = Path(folder, "face.obj")
+            path.write_text(f"{vertices}f {' '.join(map(str, range(1, corners + 1)))}")
+            return timed(partial(pyinf.read_mesh, path))[1]
+
+    ratios = [seconds(20_000, ripple) / seconds(2000, ripple) for ripple in (0, 0.3)]
+    report("reading a face of 20,000 corners, over one of 2,000", max(ratios), at_most=15)
+
+
 def outcome(solver, dirt):
     mesh, g, fixed = on_sphere(3000)
     points, cells = mesh.points, mesh.cells.copy()
@@ -67,6 +94,8 @@ def outcome(solver, dirt):
 
 if __name__ == "__main__":
     race()
+    measurements()
+    large_faces()
     for dirt in "caps", "needles", "fins", "unused nodes":
         for solver in "pyinf", "libigl":
             print(f"{dirt}, {solver}: {in_fresh_process(partial(outcome, solver, dirt))[0]}")

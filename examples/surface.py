@@ -1,4 +1,4 @@
-"""Extend three values over a knotted tube, with a stray piece that no data reaches.
+"""Extend three measurements over a knotted tube, with a stray piece that no data reaches.
 
 Argument: how many rings of nodes the tube has.
 """
@@ -9,6 +9,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import pyinf
+
+PROBES = [(2.6, 1.5, 0.52), (0, -3, 0.5), (-2.6, 1.5, 0.54)]
 
 
 def knot(rings: int) -> pyinf.Mesh:
@@ -32,12 +34,15 @@ def knot(rings: int) -> pyinf.Mesh:
     return pyinf.Mesh(
         np.vstack([points.reshape(-1, 3), stray.points + np.array([2.6, 2.6, 0])]),
         np.vstack([cells, a.size + stray.cells]),
-        tags={"probes": a[around // 4 * 3, rings // 6 :: rings // 3][:3]},
     )
 
 
 def main(rings: int = 480) -> None:
-    scheme = pyinf.TwoScale(knot(rings), fixed="probes", unreachable="nan")
+    # The probes were surveyed roughly, so they hover just above the tube.
+    mesh = knot(rings).with_points(PROBES, tag="probes")
+    gaps = np.linalg.norm(mesh.points[mesh.tags["probes"]] - PROBES, axis=1)
+    print(f"the probes are up to {gaps.max():.2f} off the surface")
+    scheme = pyinf.TwoScale(mesh, fixed="probes", unreachable="nan")
     solution = pyinf.solve(pyinf.Problem(scheme, {"probes": [0, 1, 0.3]}))
     print(scheme.mesh, solution, sep="\n")
     print(f"{np.isnan(solution.u).sum()} nodes are out of reach")
