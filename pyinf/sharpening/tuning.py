@@ -10,7 +10,7 @@ benchmarks/estimates.py.
 EDGES_PER_ARM = 2.0
 # Along a crease, the cubics cost h³ / L and the arms' own length L². So arms below this share of
 # the distance over which the slope changes shrink only like h^(2/3).
-TINY = 0.04
+TINY = 0.03
 # Arms grow to half this share of the domain, where the flow runs straight for all of it. It must
 # be long, or the slow drift of the slope along a crease would pass for noise.
 TRIAL = 0.25
