@@ -1,11 +1,15 @@
 import math
+import sys
+from contextlib import nullcontext
 
+import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 from scipy.sparse import csr_array
 
-from pyinf import classify
+from pyinf import Graph, classify
 
 
 def blobs(sizes, dimension=2, apart=5):
@@ -46,7 +50,8 @@ def test_equal_rows_keep_their_different_labels():
 
 def test_one_class_and_a_part_with_no_label():
     features, labels, truth = blobs((40, 40), apart=1000)
-    found = classify(features, np.where(labels == 0, 7, -1))
+    with pytest.warns(UserWarning, match="no label reaches 40 of the 80 rows"):
+        found = classify(features, np.where(labels == 0, 7, -1))
     assert_array_equal(found.labels, np.where(truth == 0, 7, -1))
     assert_array_equal(np.isnan(found.scores[:, 0]), truth == 1)
 
@@ -75,3 +80,49 @@ def test_a_ready_graph_with_text_labels():
 def test_bad_input(data, labels, cause):
     with pytest.raises(ValueError, match=cause):
         classify(data, labels)
+
+
+PATH = csr_array(np.diag([1.0, 9, 1], 1))
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected", "warning"),
+    [
+        (["a", "", " ", "b"], ["a", "a", "b", "b"], None),
+        (["a", "", None, "b"], ["a", "", "b", "b"], "blank label is read as a class"),
+        ([b"a", b"-1", b"-1", b"b"], [b"a", b"a", b"b", b"b"], None),
+        (np.uint8([0, 255, 255, 1]), [0, 0, 1, 1], "cast to uint8"),
+        ([-1, np.nan, np.nan, 1], [-1, -1, 1, 1], None),
+        (np.ma.masked_equal([-1, 0, 0, 1], 0), [-1, -1, 1, 1], None),
+        ([0, -1, np.nan, 1], [0, 0, 1, 1], "both -1 and NaN"),
+        (["None", None, -1, "b"], ["None", "None", "b", "b"], "both -1 and NaN"),
+        (["None", -1, -1, "b"], ["None", "None", "b", "b"], None),
+        (["a", "None", "None", "b"], ["a", "a", "b", "b"], "'None' is read as unlabelled"),
+    ],
+)
+def test_labels_as_people_write_them(labels, expected, warning):
+    with pytest.warns(UserWarning, match=warning) if warning else nullcontext():
+        assert classify(PATH, labels).labels.tolist() == expected
+
+
+def test_a_network_is_a_graph_and_a_dense_one_gets_a_warning():
+    network, labels = nx.barbell_graph(6, 0), [0, *[-1] * 10, 1]
+    assert classify(network, labels).labels.tolist() == [0] * 6 + [1] * 6
+    with pytest.warns(UserWarning, match="looks like the matrix of a graph"):
+        classify(nx.to_numpy_array(network), labels)
+
+
+def test_a_solve_that_stopped_gets_a_warning(monkeypatch):
+    body = sys.modules["pyinf.learning.classify"]
+    monkeypatch.setattr(body, "_MOST_STEPS", 1)
+    monkeypatch.setattr(body, "_REDUCTION", 1e-12)
+    with pytest.warns(UserWarning, match="2 of the classes stopped short"):
+        classify(*blobs((99, 99))[:2])
+
+
+@pytest.mark.parametrize("form", [tuple, dict, pd.Series])
+def test_fixed_nodes_of_a_network_go_by_name(form):
+    network = nx.grid_2d_graph(3, 3)
+    choices = {node: node == (1, 2) for node in reversed([*network])}
+    graph = Graph(network, (1, 2) if form is tuple else form(choices), weight=None)
+    assert np.flatnonzero(~graph.free).tolist() == [5]

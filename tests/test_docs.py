@@ -2,6 +2,7 @@ import doctest
 import importlib
 import pkgutil
 import re
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,8 @@ import pyinf
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 MODULES = ["pyinf", *(module.name for module in pkgutil.walk_packages(pyinf.__path__, "pyinf."))]
+if not find_spec("sklearn"):
+    MODULES.remove("pyinf.sklearn")
 
 
 def text_of(page):

@@ -142,7 +142,7 @@ def test_lines_unused_nodes_and_repeated_cells_are_dropped(tmp_path, encoding):
         ("a.msh", "4 2 4\n0 0 1\n", "FreeFEM's format"),
         ("a.msh", GMSH_4.replace("$Nodes", "$PartitionedEntities\n$Nodes"), "partitioned mesh"),
         ("a.msh", GMSH_4.replace("1 2 1 0\n", "1 9 1 0\n"), "Entities section is damaged"),
-        ("a.vtk", STRIP_VTK.replace("UNSTRUCTURED_GRID", "POLYDATA"), "cannot be read as vtk"),
+        ("a.vtk", STRIP_VTK.replace("UNSTRUCTURED_GRID", "POLYDATA"), "read as vtk|install vtk"),
         ("a.vtk", STRIP_VTK.replace("5 6", "5 8"), "its pixel cells"),
         ("a.vtu", '<VTKFile compressor="vtkLZ4DataCompressor">', "LZ4 compression"),
         ("a.txt", "1 2 3", "no mesh format has the extension '.txt'"),

@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pyinf.basics.arrays import Floats, Indices, Mask
-from pyinf.basics.checks import as_array, as_count, as_floats, as_points
+from pyinf.basics.arrays import Floats, Mask
+from pyinf.basics.checks import as_count
+from pyinf.basics.warn import warn
 from pyinf.discrete.equation import Equation
 from pyinf.discrete.operator import Operator
-from pyinf.learning.neighbours import neighbour_lengths
+from pyinf.learning.graphs import RowGraph, graph_of
+from pyinf.learning.labels import read_labels
 from pyinf.learning.scores import balanced
 from pyinf.machine.threads import ALONE, Team
 from pyinf.problem import as_exponent, noise_of
@@ -32,7 +34,7 @@ class Classification:
     Attributes
     ----------
     labels : ndarray
-        One a row. Those given are kept, and a row that no label reaches has -1.
+        One a row. Those given are kept, and a row that no label reaches has -1, with a warning.
     scores : ndarray, shape (rows, classes)
         A row's label has its greatest score. They are no probabilities, and are NaN where no
         label reaches.
@@ -55,11 +57,13 @@ def classify(
 
     Parameters
     ----------
-    data : array_like of shape (rows, features), or a square sparse matrix
+    data : array_like of shape (rows, features), a square sparse matrix, or a NetworkX graph
         Features are compared by Euclidean distance, so scale them first. A sparse matrix holds
-        the lengths of a ready graph, whose edges run both ways.
+        the lengths of a ready graph, whose edges run both ways. A NetworkX graph's are its edges'
+        "length", or else 1, and its nodes are the rows.
     labels : array_like, shape (rows,)
-        Numbers or text, with -1 for the unlabelled, as in scikit-learn. NaN and None also do.
+        Numbers or text, with -1 for the unlabelled, as in scikit-learn. NaN, None, a mask and
+        blank text also do. Beside one of the first three, classes -1 and +1 are both classes.
     neighbours : int
         How many nearest rows each row of features is joined to. Equal rows count as one.
     p : float
@@ -73,61 +77,36 @@ def classify(
     array([4, 4, 4, 6, 6, 6])
     """
     p, count = as_exponent(p), as_count(neighbours, "neighbours")
-    given, is_labelled = _read_labels(labels)
-    classes, codes = np.unique(given[is_labelled], return_inverse=True)
+    given, is_labelled = read_labels(labels)
     with Team(threads) as team:
-        lengths, nodes = _graph_of(data, len(given), count, team)
-        votes = np.zeros((lengths.shape[0], len(classes)))
-        np.add.at(votes, (nodes[is_labelled], codes), 1)
-        fixed = votes.any(axis=1)
-        graph = Graph(lengths, fixed, directed=not sparse.issparse(data), unreachable="nan")
-        votes /= votes.sum(axis=1, keepdims=True).clip(min=1)
-        scores = _extended(graph, votes, p, team)
+        return classified(graph_of(data, len(given), count, team), given, is_labelled, p, team)
+
+
+def classified(
+    rows: RowGraph, given: NDArray[Any], is_labelled: Mask, p: float, team: Team
+) -> Classification:
+    lengths, nodes, is_symmetric = rows
+    classes, codes = np.unique(given[is_labelled], return_inverse=True)
+    votes = np.zeros((lengths.shape[0], len(classes)))
+    np.add.at(votes, (nodes[is_labelled], codes), 1)
+    graph = Graph(lengths, votes.any(axis=1), directed=is_symmetric, unreachable="nan")
+    votes /= votes.sum(axis=1, keepdims=True).clip(min=1)
+    scores = _extended(graph, votes, p, team)
     parts = connected_components(lengths, directed=False)[1]
     scores = balanced(scores, votes, parts, _walk(graph))[nodes]
     is_reached = ~np.isnan(scores[:, 0])
     found = classes[np.nan_to_num(scores).argmax(axis=1)]
     found[is_labelled] = given[is_labelled]
     if not is_reached.all():
+        warn(
+            f"no label reaches {np.count_nonzero(~is_reached):,} of the {len(found):,} rows, as "
+            "they are joined only to one another; label some of them, or take more neighbours"
+        )
         found = found.astype(
             np.result_type(found, np.int8) if found.dtype.kind in "biuf" else object
         )
         found[~is_reached] = -1
     return Classification(labels=found, scores=scores, classes=classes)
-
-
-def _read_labels(labels: ArrayLike) -> tuple[NDArray[Any], Mask]:
-    given = as_array(labels, "labels")
-    if given.ndim != 1:
-        raise ValueError(f"labels must have one entry a row, not shape {given.shape}")
-    if given.dtype.kind in "OU":
-        # NumPy turns -1 into text, in a list that has text.
-        marks = "-1", "-1.0", "None", "nan", "<NA>"
-        absent = np.array([str(label) in marks for label in given.tolist()], dtype=bool)
-    else:
-        absent = (given == -1) | (given != given)
-    absent |= np.ma.getmaskarray(labels) if np.ma.isMaskedArray(labels) else False
-    if absent.all():
-        raise ValueError("labels has no label, as all are -1; give at least one")
-    return given, ~absent
-
-
-def _graph_of(data: Any, rows: int, count: int, team: Team) -> tuple[Any, Indices]:
-    """The lengths, and each row's node."""
-    shape = getattr(data, "shape", None)
-    if sparse.issparse(data):
-        if shape != (rows, rows):
-            raise ValueError(
-                f"data, as a sparse matrix, holds lengths and must have shape ({rows}, {rows}), "
-                f"not {shape}; pass features as a dense array"
-            )
-        return data, np.arange(rows)
-    features = as_points(as_floats(data, "data"), "data") + 0.0
-    if len(features) != rows:
-        raise ValueError(f"data has {len(features):,} rows, but there are {rows:,} labels")
-    keys = features.view(f"V{features[0].nbytes}")[:, 0]
-    _, firsts, nodes = np.unique(keys, return_index=True, return_inverse=True)
-    return neighbour_lengths(features[firsts], count, team), nodes
 
 
 def _extended(graph: Graph, votes: Floats, p: float, team: Team) -> Floats:
@@ -136,7 +115,8 @@ def _extended(graph: Graph, votes: Floats, p: float, team: Team) -> Floats:
     arms, noise = skeleton.arms, noise_of(skeleton, p)
     zeros, scores = np.zeros(arms.rows), np.empty_like(votes)
 
-    def extend(column: int) -> None:
+    def extend(column: int) -> bool:
+        """Return whether the solve stopped short."""
         equation = Equation(arms, votes[arms.order[arms.rows :], column], zeros, None, zeros, noise)
         operator, u = Operator(equation, ALONE), equation.complete(equation.g.mean())
         misfit = operator.measure(u)
@@ -149,10 +129,13 @@ def _extended(graph: Graph, votes: Floats, p: float, team: Team) -> Floats:
                     else fix_paths(equation, ALONE, monitor)
                 )
         except Stopped as stop:
-            u = stop.u
+            scores[arms.order, column] = stop.u
+            return True
         scores[arms.order, column] = u
+        return False
 
-    team.map(extend, range(votes.shape[1]))
+    if stopped := sum(team.map(extend, range(votes.shape[1]))):
+        warn(f"the solve for {stopped} of the classes stopped short, so some labels may be wrong")
     return skeleton.hidden(scores)
 
 

@@ -16,18 +16,28 @@ _PAIRS_AT_ONCE = 2**21
 
 
 def neighbour_lengths(features: Floats, count: int, team: Team) -> Any:
-    """The rows must differ. A length is 1 over the mean of the two ends' Gaussian weights."""
+    """The rows must differ."""
     size = len(features)
     count = min(count, size - 1)
     if count == 0:
         return csr_array((size, size))
-    tails, heads = np.arange(size).repeat(count), _nearest(features, count, team).ravel()
-    distances = distances_between(features, tails, features, heads).reshape(size, count)
-    scales = distances.max(axis=1, keepdims=True).clip(min=1e-300)
-    weights: Any = csr_array(
-        (np.exp(-4 * (distances / scales) ** 2).ravel(), (tails, heads)), (size,) * 2
-    )
+    tails, heads = np.arange(size).repeat(count), _nearest(features, count, team)
+    distances = distances_between(features, tails, features, heads.ravel())
+    return lengths_to(heads, distances.reshape(size, count))
+
+
+def lengths_to(nearest: Indices, distances: Floats) -> Any:
+    """Both have a row for each node. A length is 1 over the mean of its two ends' weights."""
+    size, count = nearest.shape
+    ends = np.arange(size).repeat(count), nearest.ravel()
+    weights: Any = csr_array((gaussian_weights(distances).ravel(), ends), (size,) * 2)
     return ((weights + weights.T) / 2).power(-1.0)
+
+
+def gaussian_weights(distances: Floats) -> Floats:
+    """On the scale of each row's farthest neighbour."""
+    scales = distances.max(axis=1, keepdims=True).clip(min=1e-300)
+    return np.asarray(np.exp(-4 * (distances / scales) ** 2))
 
 
 def _nearest(features: Floats, count: int, team: Team) -> Indices:

@@ -31,7 +31,8 @@ class Graph(Scheme):
         order, and of its parallel edges the shortest counts.
     fixed : array_like
         The nodes where u = g, as a boolean mask or as indices. A NetworkX graph's nodes may
-        also be named, if their names could not be indices.
+        also be named, if their names could not be indices; or chosen by a dict or a Series of
+        booleans.
     weight : str or None
         The attribute of a NetworkX graph's edges that is their length. With None, each has 1.
     directed : bool, optional

@@ -1,6 +1,6 @@
 """A NetworkX graph as a matrix of lengths. NetworkX itself is not imported."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -36,10 +36,21 @@ def lengths_of(network: Any, weight: Hashable | None) -> Any:
 
 def places_of(network: Any, fixed: Any) -> Any:
     """`fixed` as a mask or as indices, where it names nodes instead."""
+    places = {node: place for place, node in enumerate(network)}
+    if isinstance(fixed, tuple | frozenset) and fixed in network:
+        return [places[fixed]]
+    # A dict or a Series of booleans.
+    if (choices := dict(fixed.items()) if hasattr(fixed, "items") else {}) and all(
+        isinstance(choice, bool | np.bool_) for choice in choices.values()
+    ):
+        strangers = [node for node in choices if node not in network]
+        if not strangers:
+            return [bool(choices.get(node)) for node in network]
+        if isinstance(fixed, Mapping) or list(choices) != list(range(len(places))):
+            raise ValueError(f"fixed holds {strangers[0]!r}, which is no node of the graph")
     items = list(fixed) if isinstance(fixed, Iterable) and not isinstance(fixed, str) else [fixed]
     if all(isinstance(item, bool | np.bool_) for item in items):
         return fixed
-    places = {node: place for place, node in enumerate(network)}
     strangers = [item for item in items if item not in network]
     if all(isinstance(item, Integral) and 0 <= int(item) < len(places) for item in items):
         if not strangers and {places[item] for item in items} != set(items):
