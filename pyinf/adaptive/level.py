@@ -28,6 +28,8 @@ class Level:
     ----------
     growth : int
         About the factor by which a check multiplies the nodes.
+    has_diverged : bool
+        Whether a solve failed and threw u far off, as it can on cells near rounding's size.
     pace : float
         The seconds a node that a level like this takes, with few rounds.
     """
@@ -58,6 +60,8 @@ class Level:
         rounds.fit()
         is_checked = is_check and (is_settled or not is_late)
         self.estimate = Estimate(rounds, inputs, moves, last, is_checked=is_checked)
+        has_leapt = last is not None and self.estimate.error > 100 * max(last.error, error)
+        self.has_diverged = rounds.has_failed and has_leapt
         # Making the mesh takes about as long as two rounds, and a check has three.
         self.pace = (perf_counter() - began) / self.size * 5 / (2 + rounds.count)
 

@@ -119,7 +119,7 @@ def _adapt(level: Level, judge: Judge) -> Solution:
         else:
             marked = marks(level, allowance, limits.room(level))
         if hindrance := judge.hindrance(level, marked):
-            if check is None and limits.can_check(level):
+            if check is None and limits.can_check(level) and not level.has_diverged:
                 judge.accepts(level.checked())
             return judge.settle(hindrance)
         # Where most edges must go, the check has done that work already.

@@ -48,6 +48,7 @@ class Judge:
         self.error, self.limits, self._bar = error, limits, bar
         self._has_table = run.sphere.gauge_error > 0
         self._best: _Candidate | None = None
+        self._has_diverged = False
         self._trends = {True: _Trend(), False: _Trend()}  # by whether they are of checks
         # A few small levels, of which one can still be checked should time run out.
         self._spares: list[Level] = []
@@ -66,6 +67,9 @@ class Judge:
 
     def accepts(self, level: Level) -> bool:
         estimate, best = level.estimate, self._best
+        if level.has_diverged:
+            self._has_diverged = True
+            return False
         self._bar(estimate.error, f"estimate {estimate.error:.1e}, {level.size:,} nodes")
         self._trends[estimate.is_checked].add(level.size, estimate.error)
         if estimate.is_checked:
@@ -92,6 +96,8 @@ class Judge:
         """Why the marked edges are not to be split, or the empty string."""
         if level.estimate.floor > self.error:
             return "the table of this norm's lengths is not that accurate. Raise error"
+        if self._has_diverged:
+            return "the solve fails on finer cells. If f is unbounded, smooth it; or raise error"
         if not marked.any():
             return self.limits.reached(level)
         if level.edges.squares[marked].min() < (1e4 * level.inputs.mesh._inner.rounding) ** 2:

@@ -71,6 +71,7 @@ class Rounds:
         self._tops = np.zeros(len(plan.origins), dtype=bool)
         self._means: Means | None = None
         self._mixer, self.count, self.change = Mixer(), 0, 0.0
+        self.has_failed = False
 
     @property
     def values(self) -> Floats:
@@ -95,7 +96,7 @@ class Rounds:
         tol = scaling.default_tolerance(self.variation, self.plan.span)
         self.frozen = Frozen(self.run, self._aimed(accuracy), tol, self._tops, start)
         is_solved = self.frozen.solve()
-        self._u = self.frozen.u
+        self._u, self.has_failed = self.frozen.u, self.has_failed or not is_solved
         # The first round mostly undoes the last mesh, and mixing would throw a top about.
         if self.count and not self._tops.any():
             self._mixer.record(start, self._u)
