@@ -60,9 +60,8 @@ class Estimate:
         self.worst_place: Floats = rounds.mesh._inner.points[self.errors.argmax()]
 
         # On a larger mesh, the errors of more nodes add up along a crease.
-        self.sign_over_error = tuning.SIGN_OVER_ERROR / max(len(moves) / (4 * tuning.SMALL), 1) ** (
-            1 / 3
-        )
+        largeness = max(len(moves) / (4 * tuning.SMALL), 1)
+        self.sign_over_error: float = tuning.SIGN_OVER_ERROR / largeness ** (1 / 3)
         self.expected = float(self.signs.max()) / self.sign_over_error
         if last is not None:
             # The move is about the last mesh's error, and on a crease that falls like nodes^(-4/3).

@@ -71,7 +71,7 @@ def _whole_reference(layers: Layers, settings: Settings, contrast: Any) -> Any:
     if settings.method == "pyramid" or not (is_lazy(shared) or shared.any()):
         return whole
     # Where both models lack cells, the method that was asked for has the last word.
-    whole = np.where(np.zeros_like(shared), np.nan, whole)
+    whole = np.broadcast_to(whole, shared.shape)
     plain = replace(settings, markers=Markers(is_for_a_part=True), raises=False, progress=False)
     exact = _filled(Layers(whole, shared, layers.ignore, layers.guide), plain, contrast)
     return np.where(np.isnan(exact), whole, exact)
