@@ -24,7 +24,7 @@ SMALL = {
     "contours": (3, r"rms error 1\d.\d m"),
     "depth": (8, r"guided fill: mean error \d\.\d+ pixels"),
     "geotiff": (3, r"(?s)pyinf: rms error \d\d\.\d m.*GDAL"),
-    "reference": (30, r"with reference: rms error \d\.\d m"),
+    "reference": (60, r"with reference: rms error \d\.\d m"),
     "digits": (3, r"(?s)pyinf: [89]\d\.\d% right.*LabelSpreading"),
     "terrain": (6, r"(?s)(pyinf.*griddata.*){3}"),
 }

@@ -21,7 +21,7 @@ $Elements\n12\n1 15 2 1 1 5\n2 15 2 1 2 6\n3 1 2 2 1 5 7\n4 1 2 2 1 7 6
 
 
 def refined(mesh, rounds, share, fixed=None):
-    inputs, rng = Inputs.checked(mesh, fixed, 0, 0, None), np.random.default_rng(0)
+    inputs, rng = Inputs.checked(mesh, fixed, 0, 0, None, None), np.random.default_rng(0)
     for _ in range(rounds):
         edges = LayoutEdges(inputs.mesh._inner)
         marked = edges.around(1.0 * (rng.random(len(edges.points)) < share)) | (share == 1)
