@@ -13,7 +13,6 @@ def sweep(
     wraps: Sequence[bool],
     start: Indices,
     spans: Indices,
-    origin: int,
     steps: Indices,
     firsts: Indices,
     constants: Reals,

@@ -85,7 +85,7 @@ class Level:
         start, spans = sparse_rows(self.team, self.states, partial(relaxing.find_spans, column))
         sizes = tuple(min(size, radius + 1) for size in self.values.shape)
         steps = (1.0, 1.0, *(spacing / spacing.max()).tolist())[-3:]
-        arguments = self.values, self.states, self._wraps, start, spans, column
+        arguments = self.values, self.states, self._wraps, start, spans
         sweep = partial(_sweep, *arguments, *_stencil(sizes, steps, radius, self.values.dtype))
         waves, turns = self._waves(), min(_SWEEPS << self.depth, _MOST_SWEEPS) // 2
         if (tasks := int(start[-1]) // (2 * _SPANS_PER_TASK)) < 2:

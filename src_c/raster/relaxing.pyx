@@ -45,20 +45,27 @@ def find_spans(
 
     `origin` is the first column's place in the whole raster.
     """
-    cdef Py_ssize_t width = states.shape[2], count = 0, row, x, end
+    cdef Py_ssize_t width = states.shape[2], count = 0, row, x, end, later, is_odd
+    cdef int64_t[::1] odd = np.empty(width // SPAN + 2, dtype=np.int64)
     cdef int64_t[::1] counts = np.zeros(stop - first, dtype=np.int64)
     cdef int64_t[::1] starts = np.empty((stop - first) * (width // SPAN + 2), dtype=np.int64)
     with nogil:
         for row in range(first, stop):
-            x = next_to_fill(&states[0, 0, 0] + row * width, 0, width)
+            x, later = next_to_fill(&states[0, 0, 0] + row * width, 0, width), 0
             while x < width:
-                starts[count], count = x, count + 1
+                # Every other span goes first, so that none waits for the result of the last.
+                is_odd = ((origin + x) & SPAN) != 0
+                starts[count], odd[later] = x, x
+                count, later = count + 1 - is_odd, later + is_odd
                 counts[row - first] += 1
                 end = x + SPAN
                 x = next_to_fill(&states[0, 0, 0] + row * width, end, width)
                 # A long run falls into step with the raster, wherever a window has cut it.
                 if x == end < width:
-                    x -= (origin + x) % SPAN
+                    x -= (origin + x) & (SPAN - 1)
+            for x in range(later):
+                starts[count + x] = odd[x]
+            count += later
     return np.asarray(counts), np.asarray(starts)[:count].copy()
 
 
@@ -68,7 +75,7 @@ def constants_for(shares, dtype):
 
 def sweep(
     Real[:, :, ::1] values, const uint8_t[:, :, ::1] states, wraps, const int64_t[::1] start,
-    const int64_t[::1] spans, Py_ssize_t origin, const int64_t[:, ::1] steps,
+    const int64_t[::1] spans, const int64_t[:, ::1] steps,
     const int64_t[::1] firsts, const Real[::1] constants, const int64_t[:, ::1] bands, int turns,
 ):
     """In each turn, sweep each band of rows forwards and then backwards.
@@ -76,7 +83,7 @@ def sweep(
     `steps` are in order of length, and `firsts` says where each length starts.
     """
     cdef Grid grid = grid_of(values.base.shape, wraps)
-    cdef Py_ssize_t width = grid.size[2], k, index, a, arm, other, parity, span, x, cell, z, y
+    cdef Py_ssize_t width = grid.size[2], k, index, a, arm, other, span, x, cell, z, y
     cdef Real* cells = &values[0, 0, 0]
     cdef Row row
     cdef Py_ssize_t turn, first, stop
@@ -96,17 +103,13 @@ def sweep(
                         row.shifts[row.arms] = steps[arm, 2]
                         row.arms += other >= 0
                     row.firsts[a + 1] = row.arms
-                # Every other span first, so that none waits for the result of the last.
-                for parity in range(2):
-                    for span in range(start[index], start[index + 1]):
-                        x = spans[span]
-                        if (origin + x) // SPAN % 2 != parity:
-                            continue
-                        cell = index * width + x
-                        if MOST_RADIUS <= x <= width - SPAN - MOST_RADIUS:
-                            relax(&row, row.tips, x, cells + cell, &states[0, 0, 0] + cell)
-                        else:
-                            relax_at_end(&row, &grid, x, cells + cell, &states[0, 0, 0] + cell)
+                for span in range(start[index], start[index + 1]):
+                    x = spans[span]
+                    cell = index * width + x
+                    if MOST_RADIUS <= x <= width - SPAN - MOST_RADIUS:
+                        relax(&row, row.tips, x, cells + cell, &states[0, 0, 0] + cell)
+                    else:
+                        relax_at_end(&row, &grid, x, cells + cell, &states[0, 0, 0] + cell)
 
 
 cdef void relax_at_end(
