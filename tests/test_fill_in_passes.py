@@ -56,7 +56,7 @@ def test_on_a_cluster():
     values = np.stack([holed((400, 600), seed) for seed in (0, 1)])
     options = {"method": "pyramid", "channel_axis": 0, "holes_only": True}
     with (
-        LocalCluster(n_workers=2, processes=False, dashboard_address=None) as cluster,
+        LocalCluster(n_workers=2, processes=False, dashboard_address="127.0.0.1:0") as cluster,
         Client(cluster),
     ):
         chunks = da.from_array(values, (1, 100, 300))
