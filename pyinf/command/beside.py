@@ -56,9 +56,8 @@ class Reference:
         for place in strips(source.file):
             if (has_data := ~np.isnan(self[place])).any():
                 cells = source[place]
-                if (
-                    has_data & ~np.ma.getmaskarray(cells) & ~markers.found_in(np.ma.getdata(cells))
-                ).any():
+                void = np.ma.getmaskarray(cells) | markers.found_in(np.ma.getdata(cells))
+                if (has_data & ~void).any():
                     return
         raise ValueError("--reference overlaps no known cell of IN; check its place and its CRS")
 

@@ -41,7 +41,7 @@ def fill_into(merger: Merger, layers: Layers, settings: Settings) -> None:
         )
     if fits and (cells <= _MOST_CELLS_AT_ONCE or not can_be_cut):
         whole = _read(layers, _WHOLE)
-        if margin is None and not settings.holes_only:
+        if settings.method == "exact" and margin is None and not settings.holes_only:
             void = np.ma.getmaskarray(whole.values) | settings.markers.found_in(whole.values.data)
             warn_if_slow(settings.method, np.count_nonzero(void) // void.shape[-1])
             del void

@@ -126,17 +126,17 @@ def _fill_unwrapped(
     """Only small voids are filled, so a margin copied from the far side serves as a wrap."""
     assert settings.max_void is not None
     widths = void_margin(settings.max_void, settings.radius) * np.array(settings.wraps)
-    pads = [*zip(widths, widths, strict=True), (0, 0)]
     inner = tuple(map(slice, widths, widths + values.shape[:-1]))
     core = tuple(whole if w else part for w, whole, part in zip(widths, inner, core, strict=True))
-    grown, guide = np.pad(values, pads, "wrap"), None if guide is None else _wrapped(guide, pads)
+    grown, guide = _wrapped(values, widths), None if guide is None else _wrapped(guide, widths)
     flat = replace(settings, wraps=(False,) * len(widths))
-    _fill(grown, np.pad(states, pads, "wrap"), guide, flat, origin - widths, core, team)
+    _fill(grown, _wrapped(states, widths), guide, flat, origin - widths, core, team)
     values[...] = grown[inner]
 
 
-def _wrapped(layer: NDArray[Any], pads: list[tuple[int, int]]) -> NDArray[Any]:
-    """As np.pad does, which would drop a mask."""
-    for axis, (width, _) in enumerate(pads):
-        layer = layer.take(np.arange(-width, layer.shape[axis] + width), axis, mode="wrap")
+def _wrapped(layer: NDArray[Any], widths: Indices) -> NDArray[Any]:
+    """With margins from the far side. np.pad would drop a guide's mask."""
+    for axis in np.flatnonzero(widths).tolist():
+        taken = np.arange(-widths[axis], layer.shape[axis] + widths[axis])
+        layer = layer.take(taken, axis, mode="wrap")
     return layer
