@@ -47,7 +47,7 @@ extensions = [
 Path(build).mkdir(parents=True, exist_ok=True)
 
 # These are built a second time for AVX2, and pyinf._kernels chooses as it is imported.
-VECTORISED = ["fitting", "relaxing"]
+VECTORISED = ["edge_sweeps", "fitting", "relaxing"]
 if sysconfig.get_platform().endswith(("x86_64", "amd64")):
     avx2 = "/arch:AVX2" if sys.platform == "win32" else "-mavx2"
     for source in (source for source in sources if source.stem in VECTORISED):
@@ -70,7 +70,7 @@ WITH_MESHPY = (
     "(sys_platform != 'darwin' or platform_machine != 'arm64') and "
     "(sys_platform != 'win32' or platform_machine == 'ARM64'))"
 )
-requirements = ["numpy>=2.0", "scipy>=1.13", "pyamg>=5.2", "shapely>=2.0.6", "tqdm>=4.66"]
+requirements = ["numpy>=2.0", "scipy>=1.13", "shapely>=2.0.6", "tqdm>=4.66"]
 requirements += ["psutil>=5.9; sys_platform == 'win32'"]
 # No marker can tell musl or a free-threaded Python, but each has builds of its own.
 is_musl = "musl" in (sysconfig.get_config_var("HOST_GNU_TYPE") or "")

@@ -25,18 +25,17 @@ def race(count: int, dimension: int, p: float) -> None:
         return pyinf.solve(problem, tol=tol, threads=1).u
 
     exact = ours(1e-12)
-    theirs, their_seconds = timed(
-        partial(graphlearning.graph(edges).plaplace, fixed, g[fixed], p), repeats=1
-    )
+    peer = partial(graphlearning.graph(edges).plaplace, fixed, g[fixed], p)
+    theirs, their_seconds = timed(peer, repeats=1)
     require_agreement(f"{count:,} points in {dimension}D, p = {p}", exact, theirs, 1e-2)
     error = np.abs(theirs - exact).max()
     tol = next(t for t in 10.0 ** -np.arange(3, 13) if np.abs(ours(t) - exact).max() <= error)
-    seconds = timed(partial(ours, tol), repeats=2)[1]
-    print(f"pyinf {seconds:.2f} s with set-up, plaplace {their_seconds:.2f} s")
     if dimension == 2:
-        report("speed-up", their_seconds / seconds, at_least=5)
+        seconds = timed(partial(ours, tol), repeats=2)[1]
     else:
-        print(f"=> speed-up: {their_seconds / seconds:.2f}\n")
+        (_, seconds), (_, their_seconds) = timed_in_turn(partial(ours, tol), peer)
+    print(f"pyinf {seconds:.2f} s with set-up, plaplace {their_seconds:.2f} s without")
+    report("speed-up", their_seconds / seconds, at_least=5 if dimension == 2 else 1)
 
 
 def on_mesh(mesh: pyinf.Mesh, p: float) -> pyinf.Solution:
@@ -48,8 +47,8 @@ def meshes() -> None:
     domain = pyinf.gallery.fundamental(p=10).domain
     mesh = domain(h=2**-7)
     runs = timed_in_turn(*(partial(on_mesh, mesh, p) for p in (10, math.inf)), repeats=3)
-    print(f"the solves alone have a ratio of {runs[0][0].seconds / runs[1][0].seconds:.2f}")
-    report("p = 10 over infinity, with set-up", runs[0][1] / runs[1][1], at_most=4)
+    report("p = 10 over infinity", runs[0][0].seconds / runs[1][0].seconds, at_most=3)
+    report("the same with set-up", runs[0][1] / runs[1][1], at_most=4)
     runs = [timed(partial(on_mesh, domain(h=h), 10), repeats=2) for h in (2**-6, 2**-8)]
     small, large = (seconds / len(s.problem._inner.arms.nodes) for s, seconds in runs)
     report("growth of the time an arm, at 16 times the nodes", large / small, at_most=2)

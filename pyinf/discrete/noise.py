@@ -43,7 +43,9 @@ class Laplacian:
 
     @cached_property
     def diagonal(self) -> Floats:
-        return np.bincount(self.owners, self.weights, len(self.start) - 1).astype(np.float64)
+        sums, is_used = np.zeros(len(self.start) - 1), np.diff(self.start) > 0
+        sums[is_used] = np.add.reduceat(self.weights, self.start[:-1][is_used])
+        return sums
 
     def times(self, step: Floats) -> Floats:
         """Δ of a function that is 0 at the fixed nodes."""
@@ -53,7 +55,7 @@ class Laplacian:
     @cached_property
     def negative_rows(self) -> Indices:
         """Those at which it is not monotone."""
-        return np.unique(self.owners[self.weights < 0])
+        return np.unique(self.start.searchsorted(np.flatnonzero(self.weights < 0), "right") - 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """Label every row from a few."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pyinf.basics.arrays import Floats, Mask
+from pyinf.basics.arrays import Floats, Mask, inverse_permutation
 from pyinf.basics.checks import as_count
 from pyinf.basics.warn import warn
 from pyinf.discrete.equation import Equation
@@ -19,12 +20,14 @@ from pyinf.learning.scores import balanced
 from pyinf.machine.threads import ALONE, Team
 from pyinf.problem import as_exponent, noise_of
 from pyinf.schemes.graph import Graph
+from pyinf.solvers.mixed_sweeps import sweep_together
 from pyinf.solvers.monitor import Monitor, Stopped
 from pyinf.solvers.newton import newton
+from pyinf.solvers.progress import counting_bar
 from pyinf.solvers.steepest_paths import fix_paths
 
 # Labels need only a loose solve: the residual's total falls this far from that of a flat start.
-_REDUCTION, _MOST_STEPS = 1e-2, 200
+_REDUCTION, _MOST_STEPS = 7e-3, 200
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -51,7 +54,13 @@ class Classification:
 
 
 def classify(
-    data: Any, labels: ArrayLike, *, neighbours: int = 10, p: float = 3, threads: int | None = None
+    data: Any,
+    labels: ArrayLike,
+    *,
+    neighbours: int = 10,
+    p: float = 3,
+    threads: int | None = None,
+    progress: bool = False,
 ) -> Classification:
     """Spread a few labels over a graph of neighbours, by the game p-Laplacian.
 
@@ -66,10 +75,13 @@ def classify(
         blank text also do. Beside one of the first three, classes -1 and +1 are both classes.
     neighbours : int
         How many nearest rows each row of features is joined to. Equal rows count as one.
+        With the `learn` extra, the search is approximate above 15,000 rows of 8 or more features.
     p : float
         From 2 to infinity.
     threads : int, optional
-        As for `solve`. They take a class each.
+        As for `solve`.
+    progress : bool
+        Show a bar for the search for neighbours, and one for the classes.
 
     Examples
     --------
@@ -79,11 +91,18 @@ def classify(
     p, count = as_exponent(p), as_count(neighbours, "neighbours")
     given, is_labelled = read_labels(labels)
     with Team(threads) as team:
-        return classified(graph_of(data, len(given), count, team), given, is_labelled, p, team)
+        rows = graph_of(data, len(given), count, team, progress=progress)
+        return classified(rows, given, is_labelled, p, team, progress=progress)
 
 
 def classified(
-    rows: RowGraph, given: NDArray[Any], is_labelled: Mask, p: float, team: Team
+    rows: RowGraph,
+    given: NDArray[Any],
+    is_labelled: Mask,
+    p: float,
+    team: Team,
+    *,
+    progress: bool = False,
 ) -> Classification:
     lengths, nodes, is_symmetric = rows
     classes, codes = np.unique(given[is_labelled], return_inverse=True)
@@ -91,7 +110,8 @@ def classified(
     np.add.at(votes, (nodes[is_labelled], codes), 1)
     graph = Graph(lengths, votes.any(axis=1), directed=is_symmetric, unreachable="nan")
     votes /= votes.sum(axis=1, keepdims=True).clip(min=1)
-    scores = _extended(graph, votes, p, team)
+    with counting_bar("classes", len(classes), shown=progress) as advance:
+        scores = _extended(graph, votes, p, team, advance)
     parts = connected_components(lengths, directed=False)[1]
     scores = balanced(scores, votes, parts, _walk(graph))[nodes]
     is_reached = ~np.isnan(scores[:, 0])
@@ -109,34 +129,41 @@ def classified(
     return Classification(labels=found, scores=scores, classes=classes)
 
 
-def _extended(graph: Graph, votes: Floats, p: float, team: Team) -> Floats:
+def _extended(
+    graph: Graph, votes: Floats, p: float, team: Team, advance: Callable[[int], object]
+) -> Floats:
     """Each class against the rest, on one set of arms."""
     skeleton = graph._inner
     arms, noise = skeleton.arms, noise_of(skeleton, p)
-    zeros, scores = np.zeros(arms.rows), np.empty_like(votes)
+    zeros, u = np.zeros(arms.rows), votes[arms.order]
+    g = u[arms.rows :]
+    u[: arms.rows], is_open = g.mean(axis=0), np.ones(u.shape[1], dtype=bool)
+    if noise and arms.rows:
+        is_open = sweep_together(arms, noise, u, _REDUCTION, team, advance)
 
-    def extend(column: int) -> bool:
+    def finish(column: int) -> bool:
         """Return whether the solve stopped short."""
-        equation = Equation(arms, votes[arms.order[arms.rows :], column], zeros, None, zeros, noise)
-        operator, u = Operator(equation, ALONE), equation.complete(equation.g.mean())
-        misfit = operator.measure(u)
-        monitor = Monitor(0, True, _MOST_STEPS, enough=_REDUCTION * misfit.total)
+        equation = Equation(arms, g[:, column].copy(), zeros, None, zeros, noise)
+        operator = Operator(equation, ALONE)
+        flat = operator.measure(equation.complete(equation.g.mean()))
+        monitor = Monitor(0, True, _MOST_STEPS, enough=_REDUCTION * flat.total)
         try:
-            if not monitor.accepts(misfit):
-                u = (
-                    newton(operator, u, monitor, shift=1e-6)
+            if not monitor.accepts(flat):
+                u[:, column] = (
+                    newton(operator, u[:, column].copy(), monitor, shift=1e-6)
                     if noise
                     else fix_paths(equation, ALONE, monitor)
                 )
         except Stopped as stop:
-            scores[arms.order, column] = stop.u
+            u[:, column] = stop.u
             return True
-        scores[arms.order, column] = u
+        finally:
+            advance(1)
         return False
 
-    if stopped := sum(team.map(extend, range(votes.shape[1]))):
+    if stopped := sum(team.map(finish, np.flatnonzero(is_open).tolist())):
         warn(f"the solve for {stopped} of the classes stopped short, so some labels may be wrong")
-    return skeleton.hidden(scores)
+    return skeleton.hidden(u[inverse_permutation(arms.order)])
 
 
 def _walk(graph: Graph) -> Any:

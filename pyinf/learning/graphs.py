@@ -19,7 +19,7 @@ class RowGraph(NamedTuple):
     is_symmetric: bool
 
 
-def graph_of(data: Any, rows: int, count: int, team: Team) -> RowGraph:
+def graph_of(data: Any, rows: int, count: int, team: Team, *, progress: bool) -> RowGraph:
     if is_network(data):
         data = _of_network(data, rows)
     shape = getattr(data, "shape", None)
@@ -38,15 +38,18 @@ def graph_of(data: Any, rows: int, count: int, team: Team) -> RowGraph:
             "data is dense, and so is read as features, but it looks like the matrix of a graph; "
             "if it is, pass its lengths as a sparse matrix"
         )
-    return graph_of_features(features, count, team)
+    return graph_of_features(features, count, team, progress=progress)
 
 
-def graph_of_features(features: Floats, count: int, team: Team) -> RowGraph:
+def graph_of_features(
+    features: Floats, count: int, team: Team, *, progress: bool = False
+) -> RowGraph:
     """Equal rows share a node."""
     features = np.ascontiguousarray(features + 0.0)
     keys = features.view(f"V{features[0].nbytes}")[:, 0]
     _, firsts, nodes = np.unique(keys, return_index=True, return_inverse=True)
-    return RowGraph(neighbour_lengths(features[firsts], count, team), nodes, is_symmetric=True)
+    lengths = neighbour_lengths(features[firsts], count, team, progress=progress)
+    return RowGraph(lengths, nodes, is_symmetric=True)
 
 
 def _of_network(network: Any, rows: int) -> Any:

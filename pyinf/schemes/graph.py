@@ -65,7 +65,7 @@ class Graph(Scheme):
         is_fixed = as_fixed_mask(fixed, count)
         require_room_for_arms(count, matrix.nnz, 24, "use fewer edges")
         edges = _as_edges(matrix)
-        if directed is not None and not directed:
+        if directed is not None and not directed and not _equals_its_transpose(matrix):
             edges = _both_ways(edges)
         order, depth = breadth_first(edges.start, edges.targets)
         arms = arms_along(edges, is_fixed, order)
@@ -140,6 +140,15 @@ def _both_ways(edges: Edges) -> Edges:
     firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
     kept, least = order[firsts], np.minimum.reduceat(lengths[order], firsts)
     return Edges.from_pairs(count, tails[kept], heads[kept], least)
+
+
+def _equals_its_transpose(matrix: Any) -> bool:
+    """Entry for entry, as stored."""
+    other = matrix.T.tocsr()
+    return bool(other.has_canonical_format) and all(
+        np.array_equal(getattr(matrix, name), getattr(other, name))
+        for name in ("indptr", "indices", "data")
+    )
 
 
 def _is_symmetric(matrix: Any) -> bool:

@@ -47,11 +47,13 @@ class Skeleton:
     @cached_property
     def laplacian(self) -> Laplacian:
         """For a finite p. That of a graph is exact along a path."""
-        inverses, counts = self.arms.every_inverse_length(), np.diff(self.arms.start)
-        totals = np.add.reduceat(1 / inverses, self.arms.start[:-1])
-        return Laplacian(
-            self.arms.start, self.arms.nodes[:, 0], inverses * (2 / totals).repeat(counts)
-        )
+        arms, counts = self.arms, np.diff(self.arms.start)
+        totals, even_arms = counts * arms.reach**2, arms.start[arms.even_rows]
+        firsts = arms.start[arms.even_rows : -1] - even_arms
+        totals[arms.even_rows :] = np.add.reduceat(1 / arms.inverse_lengths, firsts)
+        weights = (2 / totals).repeat(counts)
+        weights[even_arms:] *= arms.inverse_lengths
+        return Laplacian(arms.start, arms.nodes[:, 0], weights)
 
     def lone_node(self, p: float) -> int | None:
         """A fixed node that stands alone, if p is too small for one to hold u."""

@@ -11,6 +11,7 @@ from pyinf.discrete.arms import Arms
 from pyinf.discrete.operator import Operator
 from pyinf.solvers.coarse import coarsen
 from pyinf.solvers.gauss_seidel import sweep
+from pyinf.solvers.mixed_sweeps import can_mix, mixed_sweeps
 from pyinf.solvers.monitor import Monitor, Stopped, in_turn
 from pyinf.solvers.newton import newton, newton_alone
 from pyinf.solvers.steepest_paths import steepest_paths, why_inapplicable
@@ -28,6 +29,8 @@ _HIGH_CONTRAST, _DEEP, _STEPS_BEFORE_PATHS = 50, 40, 40
 def auto(operator: Operator, u: Floats, monitor: Monitor) -> Floats:
     if _gains_from_coarse_start(operator, u):
         return newton(operator, _coarse_start(operator, u, monitor), monitor, shift=1e-4)
+    if can_mix(operator.equation):
+        return u if mixed_sweeps(operator, u, monitor) else newton(operator, u, monitor)
     previous = math.inf
     while True:
         misfit = sweep(operator, u, monitor)

@@ -1,8 +1,9 @@
-"""A bar that follows a quantity down to its goal."""
+"""Progress bars."""
 
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from threading import Lock
 
 _FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
 
@@ -32,3 +33,21 @@ def falling_bar(title: str, goal: float, *, shown: bool) -> Iterator[Callable[[f
 
         yield show
         bar.n = 1.0
+
+
+@contextmanager
+def counting_bar(title: str, total: int, *, shown: bool) -> Iterator[Callable[[int], object]]:
+    """Yield a function that takes how many more are done. Any thread may call it."""
+    if not shown:
+        yield lambda count: None
+        return
+    from tqdm.auto import tqdm
+
+    lock = Lock()
+    with tqdm(total=total, desc=title, bar_format=_FORMAT) as bar:
+
+        def advance(count: int) -> None:
+            with lock:
+                bar.update(count)
+
+        yield advance

@@ -1,0 +1,90 @@
+"""Sweeps along edges, sped up by Anderson's mixing. On a well-joined graph they beat Newton."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pyinf._kernels import edge_sweeps
+from pyinf._kernels.vectors import fastest
+from pyinf.basics.arrays import Floats, Mask
+from pyinf.discrete.arms import Arms
+from pyinf.discrete.equation import Equation
+from pyinf.discrete.noise import Noise
+from pyinf.discrete.operator import Misfit, Operator
+from pyinf.machine.threads import Team, slices
+from pyinf.solvers.monitor import Monitor
+
+_kernel = fastest(edge_sweeps)
+
+# Sweeps go on for as long as they cut the misfit this much in the time of a Newton step, which
+# is that of about so many: for one problem, and for each of several in vector lanes.
+_CUT, _ALONE, _IN_LANES = 0.3, 10, 60
+
+
+def can_mix(equation: Equation) -> bool:
+    return (
+        equation.noise is not None
+        and equation.noise.laplacian.start is equation.arms.start
+        and equation.obstacle is None
+        and not (equation.f.any() or equation.bias.any())
+    )
+
+
+def mixed_sweeps(operator: Operator, u: Floats, monitor: Monitor) -> bool:
+    """Work in place, and say whether that converged before it grew slow."""
+    equation = operator.equation
+    assert equation.noise is not None
+    iterate = _kernel.Iterate(_edges(equation.arms, equation.noise), u[:, None])
+    totals: list[float] = []
+    while len(totals) <= _ALONE or totals[-1] < _CUT * totals[-1 - _ALONE]:
+        total, worst = (column.item() for column in iterate.advance())
+        totals.append(total)
+        misfit = Misfit(worst, worst, total)
+        if monitor.accepts(misfit):
+            equation.confine(u)
+            misfit = operator.measure(u)
+        if monitor.record("gauss-seidel", u, misfit):
+            return True
+    equation.confine(u)
+    return False
+
+
+def sweep_together(
+    arms: Arms,
+    noise: Noise,
+    u: Floats,
+    reduction: float,
+    team: Team,
+    advance: Callable[[int], object],
+) -> Mask:
+    """Solve loosely for each column of `u`, in place. Return those that are still to finish.
+
+    `advance` is told of those that end here. No column depends on another, so neither the
+    threads nor the lanes change the result.
+    """
+    edges, is_open = _edges(arms, noise), np.ones(u.shape[1], dtype=bool)
+
+    def work(part: slice) -> None:
+        columns = dict(enumerate(range(part.start, part.stop)))
+        lanes = u.take(np.resize(list(columns.values()), _kernel.WIDEST), axis=1)
+        iterate, totals = _kernel.Iterate(edges, lanes), []
+        while columns:
+            totals.append(iterate.advance()[0].tolist())
+            for lane, column in list(columns.items()):
+                total = totals[-1][lane]
+                is_open[column] = not total <= reduction * totals[0][lane]
+                is_fast = len(totals) <= _IN_LANES or total < _CUT * totals[-1 - _IN_LANES][lane]
+                if not (is_open[column] and is_fast):
+                    u[:, columns.pop(lane)] = lanes[:, lane]
+                    advance(int(not is_open[column]))
+
+    team.map(work, slices(0, u.shape[1], _kernel.WIDEST))
+    return is_open
+
+
+def _edges(arms: Arms, noise: Noise) -> edge_sweeps.Edges:
+    rows = arms.start, arms.nodes.ravel(), arms.inverse_lengths, arms.even_rows, arms.reach
+    weights = noise.laplacian.weights, noise.laplacian.diagonal
+    shares = noise.p, noise.share_of_arms
+    edges: edge_sweeps.Edges = _kernel.Edges(*rows, *weights, arms.rates(), *shares)
+    return edges
