@@ -115,7 +115,8 @@ def test_a_network_is_a_graph_and_a_dense_one_gets_a_warning():
 def test_a_solve_that_stopped_gets_a_warning(monkeypatch):
     body = sys.modules["pyinf.learning.classify"]
     monkeypatch.setattr(body, "_MOST_STEPS", 1)
-    monkeypatch.setattr(body, "_REDUCTION", 1e-30)
+    monkeypatch.setattr(body, "_REDUCTION", 1e-12)
+    monkeypatch.setattr("pyinf.solvers.mixed_sweeps._IN_LANES", 0)
     with pytest.warns(UserWarning, match="2 of the classes stopped short"):
         classify(*blobs((99, 99))[:2])
 
