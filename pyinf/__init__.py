@@ -15,12 +15,12 @@ from pyinf import gallery, plot
 from pyinf.adaptive.solve import solve_adaptive
 from pyinf.analysis.comparison import SolverComparison, compare_solvers
 from pyinf.analysis.convergence import ConvergenceStudy, convergence_study
-from pyinf.geometry.generators import disk_mesh, grid_mesh, polygon_mesh, rectangle_mesh
 from pyinf.geometry.mesh import Mesh
-from pyinf.geometry.sphere import sphere_mesh
 from pyinf.io.read import read_mesh
 from pyinf.io.write import write_solution
 from pyinf.learning.classify import Classification, classify
+from pyinf.meshing.generators import disk_mesh, grid_mesh, polygon_mesh, rectangle_mesh
+from pyinf.meshing.sphere import sphere_mesh
 from pyinf.problem import Problem
 from pyinf.raster.fill import fill
 from pyinf.schemes.graph import Graph
@@ -68,6 +68,12 @@ __all__ = [
 ]
 
 # Pickles of earlier releases name these modules.
-sys.modules["pyinf._potential"] = sys.modules["pyinf.gallery._potential"]
-sys.modules["pyinf._memory"] = sys.modules["pyinf.machine.memory"]
+_MOVED = {
+    "_potential": "gallery._potential",
+    "_memory": "machine.memory",
+    "geometry.generators": "meshing.generators",
+    "geometry.sphere": "meshing.sphere",
+    "sharpening.adaptive": "adaptive.solve",
+}
+sys.modules.update({f"pyinf.{old}": sys.modules[f"pyinf.{new}"] for old, new in _MOVED.items()})
 del sys

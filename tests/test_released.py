@@ -194,3 +194,15 @@ if __name__ == "__main__":
     (FOLDER / f"{sys.argv[1]}.pickle.xz").write_bytes(lzma.compress(pickle.dumps(sample_pickles())))
     for suffix in ".npz", ".vtu":
         pyinf.write_solution(FOLDER / f"{sys.argv[1]}{suffix}", sample_solution())
+
+
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [
+        ("geometry.generators", "disk_mesh"),
+        ("geometry.sphere", "sphere_mesh"),
+        ("sharpening.adaptive", "solve_adaptive"),
+    ],
+)
+def test_a_pickled_function_is_found_after_its_module_moved(module, name):
+    assert pickle.loads(f"cpyinf.{module}\n{name}\n.".encode()) is getattr(pyinf, name)

@@ -18,9 +18,9 @@ from pyinf.basics.arrays import Floats, Mask
 from pyinf.basics.checks import as_length
 from pyinf.data import Data, TaggedData, nodal_values
 from pyinf.gallery._potential import potential_of_square
-from pyinf.geometry.generators import disk_mesh, polygon_mesh, rectangle_mesh
 from pyinf.geometry.mesh import Mesh
-from pyinf.geometry.sphere import sphere_mesh
+from pyinf.meshing.generators import disk_mesh, polygon_mesh, rectangle_mesh
+from pyinf.meshing.sphere import sphere_mesh
 from pyinf.problem import Problem, as_exponent
 from pyinf.schemes.fixed import Fixed
 from pyinf.schemes.norms import EllipticNorm, Norm

@@ -1,1 +1,1 @@
-"""Meshes, and the ways to make them."""
+"""A mesh, its tags, and what can be asked of it."""

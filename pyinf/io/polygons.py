@@ -6,7 +6,7 @@ import shapely
 from pyinf._kernels.joining import pieces_of
 from pyinf.basics.arrays import Floats, Indices, Mask
 from pyinf.basics.warn import warn
-from pyinf.geometry.triangulate import constrained_delaunay
+from pyinf.meshing.triangulate import constrained_delaunay
 
 # A corner that turns by less is straight, but for the rounding of a file's singles.
 _FLAT = 1e-5

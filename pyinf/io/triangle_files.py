@@ -10,13 +10,13 @@ import numpy as np
 
 from pyinf.basics.arrays import Floats, Indices
 from pyinf.basics.warn import warn
-from pyinf.geometry.generators import mesh_outline
 from pyinf.geometry.mesh import Mesh, seamless_mesh
-from pyinf.geometry.outline import seeded_outline
 from pyinf.geometry.tags import NO_LINKS
 from pyinf.io.cells import Block, mesh_of_used_nodes
 from pyinf.io.lines import Lines, as_number
 from pyinf.io.parts import Part, joined
+from pyinf.meshing.generators import mesh_outline
+from pyinf.meshing.outline import seeded_outline
 
 _NODES_PER_CELL = {2: (3, 6), 3: (4, 10)}
 

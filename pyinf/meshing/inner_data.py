@@ -11,13 +11,13 @@ from shapely.geometry.base import BaseGeometry
 from pyinf.basics.arrays import Floats, format_point
 from pyinf.basics.checks import as_floats
 from pyinf.geometry.courses import Course
-from pyinf.geometry.outline import Outline, planar_points
 from pyinf.geometry.segments import (
     crossed_segments,
     distinct_segments,
     segment_lines,
     split_by_source,
 )
+from pyinf.meshing.outline import Outline, planar_points
 
 Lines = Iterable[ArrayLike | BaseGeometry] | BaseGeometry
 

@@ -7,8 +7,8 @@ from scipy.spatial import ConvexHull
 
 from pyinf.basics.arrays import ranges
 from pyinf.basics.checks import as_length
-from pyinf.geometry.generators import refuse_size
 from pyinf.geometry.mesh import Mesh, seamless_mesh
+from pyinf.meshing.generators import refuse_size
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 

@@ -21,7 +21,7 @@ from pyinf.geometry.segments import (
     segment_lines,
     split_by_source,
 )
-from pyinf.geometry.slivers import is_flat, polygons_in, without_slivers
+from pyinf.meshing.slivers import is_flat, polygons_in, without_slivers
 
 Ring = ArrayLike | shapely.LineString
 Shell = Ring | shapely.Polygon | shapely.MultiPolygon | shapely.GeometryCollection

@@ -17,7 +17,6 @@ from pyinf.basics.arrays import (
     rounding_of,
 )
 from pyinf.basics.checks import as_floats, as_length, as_points
-from pyinf.geometry.inner_data import Lines, courses_of, with_data
 from pyinf.geometry.mesh import (
     Mesh,
     seamless_mesh,
@@ -25,13 +24,14 @@ from pyinf.geometry.mesh import (
     with_courses,
     without_unused_nodes,
 )
-from pyinf.geometry.outline import Outline, Ring, Shell, polygon_outline
 from pyinf.geometry.refine import Edges
 from pyinf.geometry.segments import Subdivision, distinct_segments, segment_lines
-from pyinf.geometry.slits import opened
 from pyinf.geometry.tags import NO_LINKS, LinkedTags
-from pyinf.geometry.triangulate import triangulate
 from pyinf.machine.memory import TooLargeError, require_memory
+from pyinf.meshing.inner_data import Lines, courses_of, with_data
+from pyinf.meshing.outline import Outline, Ring, Shell, polygon_outline
+from pyinf.meshing.slits import opened
+from pyinf.meshing.triangulate import triangulate
 
 MOST_NODES = 20_000_000
 
