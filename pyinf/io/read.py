@@ -6,17 +6,17 @@ from pathlib import Path
 
 from pyinf.basics.checks import as_length, as_positive
 from pyinf.geometry.mesh import Mesh, unwelded
-from pyinf.io.abaqus import read_abaqus
-from pyinf.io.brains import is_freesurfer, read_brain
-from pyinf.io.faces import Polygons
-from pyinf.io.gltf import read_gltf
-from pyinf.io.meshio_files import read_with_meshio
-from pyinf.io.ply import read_ply
-from pyinf.io.polydata import is_polydata, read_polydata
-from pyinf.io.scan_text import read_obj, read_off
-from pyinf.io.stl import read_stl
+from pyinf.io.abaqus.keywords import read_abaqus
+from pyinf.io.delegated.meshio_files import read_with_meshio
+from pyinf.io.delegated.polydata import is_polydata, read_polydata
+from pyinf.io.scans.brains import is_freesurfer, read_brain
+from pyinf.io.scans.faces import Polygons
+from pyinf.io.scans.gltf import read_gltf
+from pyinf.io.scans.obj_and_off import read_obj, read_off
+from pyinf.io.scans.ply import read_ply
+from pyinf.io.scans.stl import read_stl
 from pyinf.io.text import decode
-from pyinf.io.triangle_files import naming, read_node_and_ele, read_poly
+from pyinf.io.triangle.files import naming, read_node_and_ele, read_poly
 
 _FROM_BYTES: dict[str, Callable[[bytes], Polygons]] = {
     ".obj": lambda data: read_obj(decode(data)),

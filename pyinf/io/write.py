@@ -11,7 +11,7 @@ import numpy as np
 
 from pyinf._kernels.topology import orientations
 from pyinf.basics.arrays import Floats, Indices
-from pyinf.io.meshio_files import import_meshio
+from pyinf.io.delegated.meshio_files import import_meshio
 from pyinf.io.replacing import replacing
 from pyinf.io.stored_tags import NUMBERS, stored
 from pyinf.schemes.skeleton import MeshSkeleton

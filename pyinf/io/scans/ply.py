@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyinf.basics.arrays import Indices, ranges
-from pyinf.io.faces import Polygons, with_colours
+from pyinf.io.scans.faces import Polygons, with_colours
 from pyinf.io.text import as_text, decode
 
 _TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4"}

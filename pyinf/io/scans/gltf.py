@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pyinf.io.faces import Polygons
 from pyinf.io.optional import imported
+from pyinf.io.scans.faces import Polygons
 from pyinf.io.text import decode
 
 _COMPRESSIONS = "KHR_draco_mesh_compression", "EXT_meshopt_compression"

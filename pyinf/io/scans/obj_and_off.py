@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pyinf.io.faces import Polygons
+from pyinf.io.scans.faces import Polygons
 
 # In a name, as in "Material #25" or "C#", this is no comment.
 _COMMENT_AFTER_NAME = re.compile(r"\s#(?!\d)")

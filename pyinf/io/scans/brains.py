@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pyinf.io.faces import Polygons
 from pyinf.io.optional import imported
+from pyinf.io.scans.faces import Polygons
 
 _FREESURFER_MARKS = b"\xff\xff\xfe", b"\xff\xff\xff", b"\xff\xff\xfd"
 

@@ -7,10 +7,10 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from pyinf.basics.arrays import ranges
-from pyinf.io import polydata_child
-from pyinf.io.faces import Polygons
-from pyinf.io.meshio_files import as_utf8, point_data_in, time_limit
-from pyinf.io.meshio_runner import run_reader
+from pyinf.io.delegated import polydata_child
+from pyinf.io.delegated.meshio_files import as_utf8, point_data_in, time_limit
+from pyinf.io.delegated.runner import run_reader
+from pyinf.io.scans.faces import Polygons
 
 
 def is_polydata(path: Path) -> bool:

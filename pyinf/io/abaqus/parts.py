@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from pyinf.io.abaqus_text import Line
+from pyinf.io.abaqus.text import Line
 
 _FAMILIES = {
     2: r"(?:CPEG?|CPS|CG?AX|(?:DCC?|AC|EMC|COH)(?:2D|AX)|(?:SF)?M3D|[RF]3D|D?S|STRI)(\d)[A-Z]*5?",

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from pyinf.io import meshio_child
+from pyinf.io.delegated import meshio_child
 from pyinf.io.optional import missing
 
 _VTK_CELL_NAMES = {

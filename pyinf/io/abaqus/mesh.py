@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from pyinf.basics.arrays import Floats
 from pyinf.geometry.mesh import Mesh
 from pyinf.geometry.tags import NO_LINKS
-from pyinf.io.abaqus_parts import Kind, Members, Scope
+from pyinf.io.abaqus.parts import Kind, Members, Scope
 from pyinf.io.cells import Block, mesh_from_blocks
 from pyinf.io.parts import Part, joined, warn_of_lost_groups
 

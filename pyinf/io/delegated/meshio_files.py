@@ -7,12 +7,12 @@ from typing import Any
 
 from pyinf.basics.warn import warn
 from pyinf.geometry.mesh import Mesh, with_more_tags, with_point_data
-from pyinf.io import meshio_child
 from pyinf.io.cells import Block, mesh_from_blocks
 from pyinf.io.companions import HeavyData
-from pyinf.io.gmsh import Model, split_model
-from pyinf.io.groups import other_names, tags_in
-from pyinf.io.meshio_runner import run_reader
+from pyinf.io.delegated import meshio_child
+from pyinf.io.delegated.gmsh import Model, split_model
+from pyinf.io.delegated.groups import other_names, tags_in
+from pyinf.io.delegated.runner import run_reader
 from pyinf.io.stored_tags import NUMBERS, restored
 from pyinf.io.text import as_text
 

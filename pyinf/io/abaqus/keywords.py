@@ -6,9 +6,9 @@ from pathlib import Path
 
 from pyinf.basics.warn import warn
 from pyinf.geometry.mesh import Mesh
-from pyinf.io.abaqus_mesh import assembled
-from pyinf.io.abaqus_parts import Kind, Members, Node, Scope, kind_of
-from pyinf.io.abaqus_text import UNREAD, Line, Reader, Section
+from pyinf.io.abaqus.mesh import assembled
+from pyinf.io.abaqus.parts import Kind, Members, Node, Scope, kind_of
+from pyinf.io.abaqus.text import UNREAD, Line, Reader, Section
 
 _REMEDY = "is not supported; export a file that lists every node and element"
 

@@ -13,8 +13,8 @@ from pyinf.basics.warn import warn
 from pyinf.geometry.mesh import Mesh, seamless_mesh
 from pyinf.geometry.tags import NO_LINKS
 from pyinf.io.cells import Block, mesh_of_used_nodes
-from pyinf.io.lines import Lines, as_number
 from pyinf.io.parts import Part, joined
+from pyinf.io.triangle.lines import Lines, as_number
 from pyinf.meshing.generators import mesh_outline
 from pyinf.meshing.outline import seeded_outline
 

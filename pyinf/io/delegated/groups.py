@@ -10,7 +10,7 @@ import numpy as np
 from pyinf.basics.arrays import Indices
 from pyinf.geometry.tags import LinkedTags
 from pyinf.io.cells import Block
-from pyinf.io.gmsh import Key, Model
+from pyinf.io.delegated.gmsh import Key, Model
 from pyinf.io.parts import Part, joined, warn_of_lost_groups
 
 _MARKER = re.compile(r"gmsh:physical|\w+:(ref|tag|index|material)|(cell|point)_tags")

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from pyinf.basics.arrays import Floats
-from pyinf.io.faces import Polygons
+from pyinf.io.scans.faces import Polygons
 from pyinf.io.text import as_text
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])

@@ -1,0 +1,1 @@
+"""The formats that meshio or VTK reads, in a child process."""

@@ -1,0 +1,1 @@
+"""The formats of scanners and modellers, which hold surfaces."""

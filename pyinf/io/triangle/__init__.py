@@ -1,0 +1,1 @@
+"""Triangle's and TetGen's files."""
