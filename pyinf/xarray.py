@@ -14,10 +14,10 @@ import numpy as np
 import xarray as xr
 
 from pyinf.basics.warn import warn
-from pyinf.raster.attributes import NO_DATA, VALID, Packing, declared_markers
-from pyinf.raster.coordinates import geometry_of
 from pyinf.raster.fill import fill as fill_array
-from pyinf.raster.labels import aligned, is_lazy
+from pyinf.raster.labelled.arrays import aligned, is_lazy
+from pyinf.raster.labelled.attributes import NO_DATA, VALID, Packing, declared_markers
+from pyinf.raster.labelled.coordinates import geometry_of
 
 __all__ = ["Accessor"]
 

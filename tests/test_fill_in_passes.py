@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 import pyinf
-from pyinf.raster import lazy_pyramid, tiled
+from pyinf.raster.chunked import lazy_pyramid, tiled
 
 
 def holed(shape, seed=0):

@@ -20,8 +20,8 @@ from pyinf.command.publishing import require_room
 from pyinf.command.source import data_bands
 from pyinf.command.windows import warn_if_slow
 from pyinf.machine.memory import require_memory
-from pyinf.raster.attributes import Packing, declared_markers
-from pyinf.raster.coordinates import geometry_of
+from pyinf.raster.labelled.attributes import Packing, declared_markers
+from pyinf.raster.labelled.coordinates import geometry_of
 from pyinf.raster.markers import Markers
 
 _BYTES_PER_CELL = 64

@@ -13,11 +13,11 @@ from pyinf.command.merging import Merger
 from pyinf.command.source import Place
 from pyinf.machine.memory import TooLargeError, memory_limit
 from pyinf.machine.threads import Team
+from pyinf.raster.chunked.tiled import TiledPyramid
+from pyinf.raster.chunked.tiling import Tile
 from pyinf.raster.routes import fill_layers, for_reference
 from pyinf.raster.settings import Settings
 from pyinf.raster.survey import Layers
-from pyinf.raster.tiled import TiledPyramid
-from pyinf.raster.tiling import Tile
 from pyinf.raster.voids import chunk_margin
 
 # Above this many cells, in all bands, a file goes by windows if it can.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyinf.basics.warn import warn
-from pyinf.raster.labels import aligned, as_raster, dimension_names, named_like_channels
+from pyinf.raster.labelled.arrays import aligned, as_raster, dimension_names, named_like_channels
 from pyinf.raster.settings import as_axis
 
 _MOST_MARKERS = 64

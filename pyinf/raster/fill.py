@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from pyinf.basics.checks import as_count, as_positive
 from pyinf.raster import arguments
 from pyinf.raster.arguments import Unset
-from pyinf.raster.attributes import declared_markers
 from pyinf.raster.cells import Reals
-from pyinf.raster.labels import as_raster, dimension_names, is_lazy
+from pyinf.raster.labelled.arrays import as_raster, dimension_names, is_lazy
+from pyinf.raster.labelled.attributes import declared_markers
 from pyinf.raster.routes import fill_layers
 from pyinf.raster.settings import (
     Settings,

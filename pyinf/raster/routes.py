@@ -7,10 +7,10 @@ import numpy as np
 
 from pyinf.machine.threads import ALONE
 from pyinf.raster.block import fill_block
+from pyinf.raster.chunked.lazy import fill_lazily, in_memory, lazy_contrast
+from pyinf.raster.chunked.lazy_pyramid import fill_in_passes
 from pyinf.raster.contrast import default_contrast, extreme_values
-from pyinf.raster.labels import is_lazy
-from pyinf.raster.lazy import fill_lazily, in_memory, lazy_contrast
-from pyinf.raster.lazy_pyramid import fill_in_passes
+from pyinf.raster.labelled.arrays import is_lazy
 from pyinf.raster.markers import Markers
 from pyinf.raster.settings import Settings
 from pyinf.raster.survey import Layers, survey

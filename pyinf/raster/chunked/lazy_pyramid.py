@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pyinf.raster.rereading import anew
+from pyinf.raster.chunked.rereading import anew
+from pyinf.raster.chunked.tiled import TiledPyramid
 from pyinf.raster.settings import Settings
 from pyinf.raster.survey import Layers, result_type
-from pyinf.raster.tiled import TiledPyramid
 
 # Smaller chunks are joined, since each costs several tasks.
 _LEAST_CELLS = 2**16

@@ -9,7 +9,7 @@ import numpy as np
 from pyinf.machine.memory import require_memory
 from pyinf.raster.block import fill_block
 from pyinf.raster.contrast import default_contrast, extreme_values
-from pyinf.raster.labels import is_lazy
+from pyinf.raster.labelled.arrays import is_lazy
 from pyinf.raster.markers import Markers
 from pyinf.raster.settings import Settings
 from pyinf.raster.survey import Layers, result_type

@@ -15,13 +15,13 @@ from pyinf._kernels.lattice import Cell
 from pyinf.machine.threads import Team
 from pyinf.raster.block import has_data
 from pyinf.raster.cells import Reals, States, in_3d
+from pyinf.raster.chunked.tiling import Crossings, Tile, Tiling, crossings, joined
 from pyinf.raster.levels import Level
 from pyinf.raster.pyramid import Pyramid
 from pyinf.raster.runs import Runs
 from pyinf.raster.settings import Settings
 from pyinf.raster.sheet import Sheet
 from pyinf.raster.survey import Layers
-from pyinf.raster.tiling import Crossings, Tile, Tiling, crossings, joined
 from pyinf.raster.voids import apply_limits
 
 # The gathered level has at most this many cells, in all channels.

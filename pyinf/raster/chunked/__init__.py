@@ -1,0 +1,1 @@
+"""Rasters that are filled a part at a time."""

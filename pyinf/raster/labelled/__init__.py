@@ -1,0 +1,1 @@
+"""The door: other libraries' arrays, and what their labels say."""
