@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from pyinf.basics.warn import warn
-from pyinf.raster.labelled.arrays import aligned, as_raster, dimension_names, named_like_channels
+from pyinf.raster.labelled.arrays import as_raster
+from pyinf.raster.labelled.raster import Raster
 from pyinf.raster.settings import as_axis
 
 _MOST_MARKERS = 64
@@ -19,16 +20,16 @@ class Unset(Enum):
         return "<unset>"
 
 
-def find_channel_axis(
-    channel_axis: int | str | Unset | None, values: Any, shape: tuple[int, ...]
-) -> int | None:
+def find_channel_axis(channel_axis: int | str | Unset | None, raster: Raster) -> int | None:
+    shape = raster.shape
     if channel_axis is None:
         return None
     if not isinstance(channel_axis, Unset):
-        return as_axis(channel_axis, "channel_axis", len(shape), dimension_names(values))
+        return as_axis(channel_axis, "channel_axis", len(shape), raster.names)
     if len(shape) == 3:
-        named = named_like_channels(values) if dimension_names(values) else []
-        if suspects := named or [axis for axis in (-1, 0) if 2 <= shape[axis] <= 4]:
+        if suspects := raster.likely_channels or [
+            axis for axis in (-1, 0) if 2 <= shape[axis] <= 4
+        ]:
             warn(
                 f"values has shape {shape}, and is filled as a volume, which would mix colours, "
                 f"bands or times; pass channel_axis={suspects[0]!r} if it has those, or else "
@@ -60,28 +61,27 @@ def numbers_or_mask(missing: Any, *shapes: tuple[int, ...]) -> tuple[tuple[float
     return ((), missing) if is_mask else (numbers, None)
 
 
-def mask_layer(mask: Any, name: str, values: Any, shape: tuple[int, ...], axis: int | None) -> Any:
+def mask_layer(mask: Any, name: str, raster: Raster, axis: int | None) -> Any:
     if mask is None:
         return None
-    array = as_raster(aligned(mask, values, name, axis), name)
-    spatial = tuple(size for k, size in enumerate(shape) if k != axis)
+    array, shape, spatial = raster.beside(mask, name, axis), raster.shape, raster.without(axis)
     if array.shape not in (shape, spatial):
         other = "" if axis is None else f" or {spatial}"
         raise ValueError(f"{name} must have the shape of values, {shape}{other}, not {array.shape}")
     return channels_last(array, axis if array.shape == shape else None)
 
 
-def reference_layer(reference: Any, values: Any, shape: tuple[int, ...], axis: int | None) -> Any:
-    layer = mask_layer(reference, "reference", values, shape, axis)
+def reference_layer(reference: Any, raster: Raster, axis: int | None) -> Any:
+    layer = mask_layer(reference, "reference", raster, axis)
     if layer is not None and layer.dtype.kind not in "iuf":
         raise ValueError(f"reference must hold real numbers, not values of type {layer.dtype}")
     return layer
 
 
-def guide_layer(guide: Any, values: Any, spatial: tuple[int, ...], axis: int | None) -> Any:
+def guide_layer(guide: Any, raster: Raster, axis: int | None) -> Any:
     if guide is None:
         return None
-    array = as_raster(aligned(guide, values, "guide", axis), "guide")
+    array, spatial = raster.beside(guide, "guide", axis), raster.without(axis)
     if array.dtype.kind not in "biuf":
         raise ValueError(f"guide must hold real numbers, not values of type {array.dtype}")
     for place in None, axis, len(spatial), 0:

@@ -11,8 +11,9 @@ from pyinf.basics.checks import as_count, as_positive
 from pyinf.raster import arguments
 from pyinf.raster.arguments import Unset
 from pyinf.raster.cells import Reals
-from pyinf.raster.labelled.arrays import as_raster, dimension_names, is_lazy
+from pyinf.raster.labelled.arrays import is_lazy
 from pyinf.raster.labelled.attributes import declared_markers
+from pyinf.raster.labelled.raster import Raster
 from pyinf.raster.routes import fill_layers
 from pyinf.raster.settings import (
     Settings,
@@ -105,9 +106,9 @@ def fill(
            [0., 1., 2.],
            [0., 1., 2.]])
     """
-    given = as_raster(values, "values")
-    axis = arguments.find_channel_axis(channel_axis, values, given.shape)
-    shape = tuple(size for k, size in enumerate(given.shape) if k != axis)
+    raster = Raster(values)
+    axis = arguments.find_channel_axis(channel_axis, raster)
+    given, shape = raster.array, raster.without(axis)
     if given.dtype.kind not in "biuf":
         raise ValueError(f"values must be an array of real numbers, not of type {given.dtype}")
     if not 1 <= len(shape) <= 3:
@@ -120,8 +121,8 @@ def fill(
         raise ValueError("contrast scales the differences of a guide; give guide too")
     require_method(method, as_radius(radius), guide=guide, ignore=ignore, reference=reference)
     numbers, mask = arguments.numbers_or_mask(missing, given.shape, shape)
-    declared, widest = declared_markers(values), as_limit(max_void, "max_void")
-    wraps, repeats = as_wraps(wrap, given.ndim, axis, dimension_names(values))
+    declared, widest = raster.markers, as_limit(max_void, "max_void")
+    wraps, repeats = as_wraps(wrap, given.ndim, axis, raster.names)
     of_reference = declared_markers(reference)
     settings = Settings(
         spacing=as_spacing(spacing, len(shape)),
@@ -142,10 +143,10 @@ def fill(
     )
     layers = Layers(
         arguments.channels_last(given, axis),
-        arguments.mask_layer(mask, "missing", values, given.shape, axis),
-        arguments.mask_layer(ignore, "ignore", values, given.shape, axis),
-        arguments.guide_layer(guide, values, shape, axis),
-        arguments.reference_layer(reference, values, given.shape, axis),
+        arguments.mask_layer(mask, "missing", raster, axis),
+        arguments.mask_layer(ignore, "ignore", raster, axis),
+        arguments.guide_layer(guide, raster, axis),
+        arguments.reference_layer(reference, raster, axis),
     )
     filled = fill_layers(layers, settings, has_limit=(widest or settings.max_distance) is not None)
     result = _channels_back(filled, axis)
