@@ -95,6 +95,10 @@ class Arms:
             self.start, self.nodes.ravel(), self.inverse_lengths, self.copying_rows
         )
 
+    def owners(self) -> Indices:
+        """The row of each arm."""
+        return np.arange(self.rows).repeat(np.diff(self.start))
+
     def free(self) -> Mask:
         """True at the free nodes, in the caller's numbering."""
         free = np.zeros(len(self.order), dtype=bool)

@@ -30,7 +30,7 @@ class Laplacian:
         if len(arms.copying_rows):
             copies = np.zeros(rows, dtype=bool)
             copies[arms.copying_rows] = True
-            owners = np.arange(rows).repeat(np.diff(arms.start))
+            owners = arms.owners()
             owners, heads = owners[copies[owners]], arms.nodes[copies[owners], 0]
             matrix = matrix.multiply(~copies[:, None]).tocsr()
             matrix += csr_array((arms.reach[owners] ** -2, (owners, heads)), shape=matrix.shape)

@@ -45,6 +45,8 @@ def tag_values(mesh: Mesh, name: str, data: ArrayLike) -> Floats:
 def warn_of_clashes(mesh: Mesh, given: Mapping[str, Floats]) -> None:
     """Between a point and a line, or lines that share an edge. Other tags overlap on purpose."""
     names = [name for name in given if _SURVEYED.fullmatch(name)]
+    if len(names) < 2:
+        return
     owners, earlier = np.full(len(mesh.points), -1), np.full(len(mesh.points), np.nan)
     are_points = np.array([*(name == "points" for name in names), False])
     for index, name in enumerate(names):

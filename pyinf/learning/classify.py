@@ -169,7 +169,7 @@ def _extended(
 def _walk(graph: Graph) -> Any:
     """A step along an edge, the likelier the shorter. Labelled rows are empty."""
     arms = graph._inner.arms
-    owners, weights = np.arange(arms.rows).repeat(np.diff(arms.start)), arms.every_inverse_length()
+    owners, weights = arms.owners(), arms.every_inverse_length()
     ends = arms.order[owners], arms.order[arms.nodes[:, 0]]
     chances = weights / np.bincount(owners, weights)[owners]
     return sparse.csr_array((chances, ends), shape=(len(arms.order),) * 2)

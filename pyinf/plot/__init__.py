@@ -252,7 +252,7 @@ def _contours(
 
 def _steepest_slopes(scheme: Scheme, u: Floats) -> Floats:
     points, arms = _points_of(scheme), scheme._inner.arms
-    tails = arms.order[: arms.rows].repeat(np.diff(arms.start))
+    tails = arms.order[arms.owners()]
     heads = arms.order[arms.nodes[:, 0]]
     distances = np.linalg.norm(points[heads] - points[tails], axis=1)
     slopes = np.abs(u[heads] - u[tails]) / np.where(distances > 0, distances, np.inf)

@@ -144,7 +144,7 @@ class _Cloud(Skeleton):
     @cached_property
     def laplacian(self) -> Laplacian:
         arms, points = self.arms, self.points[self.arms.order]
-        tails, heads = np.arange(arms.rows).repeat(np.diff(arms.start)), arms.nodes[:, 0]
+        tails, heads = arms.owners(), arms.nodes[:, 0]
         # A row that copies another lies on it, and any length will do.
         squares = np.bincount(
             tails, distances_between(points, tails, points, heads) ** 2, arms.rows

@@ -37,7 +37,7 @@ def connected(skeleton: _Skeleton, unreachable: Unreachable, remedy: str) -> _Sk
 
 def _set_aside(arms: Arms, is_aside: Mask) -> Arms:
     """Arms to those nodes go too, as one-way edges may lead there."""
-    rows = np.arange(arms.rows).repeat(np.diff(arms.start))
+    rows = arms.owners()
     weights = np.column_stack([1 - arms.weights.sum(axis=1), arms.weights])
     kept = ~is_aside[rows] & ~(is_aside[arms.nodes] & (weights > 1e-12)).any(axis=1)
     counts: Indices = np.bincount(rows[kept], minlength=arms.rows)

@@ -71,7 +71,7 @@ class Means:
     def __init__(self, source: Source, arms: Arms, points: Floats, f: Floats) -> None:
         """`points` are in the arms' numbering, and `f` is the source at their rows."""
         self._source, self._arms, self._points, self._f = source, arms, points, f
-        self._rows = np.arange(arms.rows).repeat(np.diff(arms.start))
+        self._rows = arms.owners()
         self._offsets = np.full((len(self._rows), points.shape[1]), np.nan)
         self._means = np.empty(len(self._rows))
 
