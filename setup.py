@@ -26,7 +26,8 @@ DIRECTIVES = {
 }
 
 # No fast-math, fused multiply-add or native tuning: a wheel must round alike on every processor.
-FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off"]
+# Before 2022, MSVC fuses under every model but the strict one.
+FLAGS = ["/fp:strict"] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off"]
 GLUE_FLAGS = [] if sys.platform == "win32" else ["-Og", "-g0"]
 
 # Cython's memoryview support is most of a small module, so all share one copy of it.

@@ -1,5 +1,4 @@
-from pyinf.basics.arrays import Indices, Labels
-from pyinf.raster.cells import Reals, States
+from pyinf.basics.arrays import Indices, Labels, Reals, States
 
 def copy_nearest(
     values: Reals, states: States, found: Labels, starts: Indices, shifts: Indices

@@ -1,21 +1,10 @@
-from pyinf.basics.arrays import Floats, Indices, Labels
+from pyinf._kernels.records import ArmArrays, NoiseArrays
+from pyinf.basics.arrays import Floats
 
 WIDEST: int
 
 class Edges:
-    def __init__(
-        self,
-        start: Indices,
-        nodes: Labels,
-        inverse_lengths: Floats,
-        even_rows: int,
-        reach: Floats,
-        weights: Floats,
-        diagonal: Floats,
-        rates: Floats,
-        p: float,
-        share: float,
-    ) -> None: ...
+    def __init__(self, arms: ArmArrays, noise: NoiseArrays, rates: Floats) -> None: ...
 
 class Iterate:
     def __init__(self, edges: Edges, u: Floats) -> None: ...

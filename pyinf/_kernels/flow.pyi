@@ -1,12 +1,11 @@
+from pyinf._kernels.records import FieldArrays, Gauge
 from pyinf.basics.arrays import Floats, Labels
-from pyinf.schemes.directions import Gauge
-from pyinf.sharpening.interpolant import Interpolant
 
 class Flow:
     allowed: Floats
     slopes: memoryview
     directions: memoryview
-    def __init__(self, interpolant: Interpolant, gauge: Gauge, widest_bend: float) -> None: ...
+    def __init__(self, field: FieldArrays, gauge: Gauge, widest_bend: float) -> None: ...
     def find(self, first: int, stop: int) -> None: ...
     def turns(self, nodes: Labels, out: Floats) -> None: ...
     def lengthen(

@@ -1,13 +1,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from pyinf._kernels.topology import Incidence
 from pyinf.basics.arrays import Floats, Indices, Labels
-from pyinf.geometry.surface import Surface
 
 class Tracer:
     def __init__(
         self,
-        layout: Surface,
+        points: Floats,
+        cells: Labels,
+        incidence: Incidence,
         hinges: NDArray[np.uint8],
         eps: float,
         directions: int,

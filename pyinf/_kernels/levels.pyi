@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from pyinf.raster.cells import Reals, States
+from pyinf.basics.arrays import Reals, States
 
 def restrict(
     fine: Reals,

@@ -2,8 +2,7 @@ from collections.abc import Sequence
 
 from numpy.typing import DTypeLike
 
-from pyinf.basics.arrays import Floats, Indices
-from pyinf.raster.cells import Reals, States
+from pyinf.basics.arrays import Floats, Indices, Reals, States
 
 def find_spans(origin: int, states: States, first: int, stop: int) -> tuple[Indices, Indices]: ...
 def constants_for(shares: Floats, dtype: DTypeLike) -> Reals: ...

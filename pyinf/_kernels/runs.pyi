@@ -1,7 +1,6 @@
 from collections.abc import Sequence
 
-from pyinf.basics.arrays import Floats, Indices
-from pyinf.raster.cells import Reals, States
+from pyinf.basics.arrays import Floats, Indices, Reals, States
 
 def find_runs(states: States, first: int, stop: int) -> tuple[Indices, Indices]: ...
 def join_runs(

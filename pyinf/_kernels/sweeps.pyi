@@ -1,9 +1,11 @@
 from enum import IntEnum
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from pyinf._kernels.records import ArmArrays, NoiseArrays
 from pyinf.basics.arrays import Floats, Indices
-from pyinf.discrete.arms import Arms
-from pyinf.discrete.noise import Noise
 
 class Pass(IntEnum):
     RESIDUAL = 0
@@ -17,13 +19,22 @@ class Sweeper:
     diffusivities: memoryview
     def __init__(
         self,
-        arms: Arms,
+        arms: ArmArrays,
+        block_rows: int,
         source: Floats,
         bias: Floats,
         obstacle: Floats | None,
-        noise: Noise | None,
+        noise: NoiseArrays | None,
         summaries: Floats,
     ) -> None: ...
     @property
     def jacobian(self) -> Any: ...
-    def run(self, kind: Pass, u: Floats, out: Floats, noise: float, blocks: Indices) -> None: ...
+    def run(
+        self,
+        kind: Pass,
+        u: Floats,
+        out: Floats,
+        noise: float,
+        turns: Indices,
+        counts: NDArray[np.intc],
+    ) -> bool: ...

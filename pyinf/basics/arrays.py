@@ -10,6 +10,8 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Labels = NDArray[np.int32]
 Mask = NDArray[np.bool_]
+Reals = NDArray[np.floating[Any]]
+States = NDArray[np.uint8]  # of a raster's cells: see pyinf._kernels.lattice.Cell
 
 ROUNDOFF = float(np.finfo(np.float64).eps)
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pyinf._kernels.graphs import blocks_read, edges_have_twins, stranded_rows
+from pyinf._kernels.records import ArmArrays
 from pyinf.basics.arrays import Floats, Indices, Labels, Mask
 from pyinf.machine.memory import require_memory
 
@@ -94,6 +95,9 @@ class Arms:
         return self.are_known_two_way or edges_have_twins(
             self.start, self.nodes.ravel(), self.inverse_lengths, self.copying_rows
         )
+
+    def arrays(self) -> ArmArrays:
+        return ArmArrays(*(getattr(self, name) for name in ArmArrays._fields))
 
     def owners(self) -> Indices:
         """The row of each arm."""

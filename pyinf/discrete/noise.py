@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from pyinf._kernels.records import NoiseArrays
 from pyinf.basics.arrays import Floats, Indices, Labels
 from pyinf.discrete.arms import Arms
 
@@ -70,3 +71,8 @@ class Noise:
     @property
     def share_of_arms(self) -> float:
         return max(1 - 2 / self.p, _LEAST_SHARE)
+
+    def arrays(self) -> NoiseArrays:
+        of = self.laplacian
+        rows = of.start, of.nodes, of.weights, of.diagonal
+        return NoiseArrays(self.p, self.share_of_arms, *rows, self.constants)

@@ -5,6 +5,7 @@ from itertools import combinations, permutations
 
 import numpy as np
 
+from pyinf._kernels.records import SightArrays
 from pyinf._kernels.tracing import trace_segments
 from pyinf.basics.arrays import Floats, Labels, Mask, ranges
 from pyinf.geometry.layout import Layout
@@ -36,6 +37,13 @@ class Sight:
             self.neighbours = layout.neighbours.copy()
             self.neighbours[cell[stops], corner[stops]] = -1
             self.barriers = facets[stops & (layout.neighbours[cell, corner] > cell)]
+
+    def arrays(self) -> SightArrays:
+        layout = self.layout
+        around = layout.incidence.start, layout.incidence.around
+        return SightArrays(
+            layout.points, layout.cells, self.neighbours, *around, self.fixed, self.tolerance
+        )
 
     @cached_property
     def stops(self) -> Labels:
@@ -93,7 +101,9 @@ class Sight:
 
     def trace(self, origins: Labels, offsets: Floats) -> tuple[Labels, Floats, Floats]:
         """Where each segment ends: its cell, its weights there, and the fraction left of it."""
-        return trace_segments(self, np.ascontiguousarray(origins), np.ascontiguousarray(offsets))
+        return trace_segments(
+            self.arrays(), np.ascontiguousarray(origins), np.ascontiguousarray(offsets)
+        )
 
     def sees(self, origins: Labels, targets: Labels) -> Mask:
         points = self.layout.points

@@ -26,15 +26,13 @@ def find_channel_axis(channel_axis: int | str | Unset | None, raster: Raster) ->
         return None
     if not isinstance(channel_axis, Unset):
         return as_axis(channel_axis, "channel_axis", len(shape), raster.names)
-    if len(shape) == 3:
-        if suspects := raster.likely_channels or [
-            axis for axis in (-1, 0) if 2 <= shape[axis] <= 4
-        ]:
-            warn(
-                f"values has shape {shape}, and is filled as a volume, which would mix colours, "
-                f"bands or times; pass channel_axis={suspects[0]!r} if it has those, or else "
-                "channel_axis=None"
-            )
+    suspects = raster.likely_channels or [k for k in (-1, 0) if shape and 2 <= shape[k] <= 4]
+    if len(shape) == 3 and suspects:
+        warn(
+            f"values has shape {shape}, and is filled as a volume, which would mix colours, "
+            f"bands or times; pass channel_axis={suspects[0]!r} if it has those, or else "
+            "channel_axis=None"
+        )
     return None
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyinf._kernels.lattice import Cell
-from pyinf.basics.arrays import Indices, Mask
+from pyinf.basics.arrays import Indices, Mask, Reals, States
 from pyinf.machine.threads import Team
-from pyinf.raster.cells import Reals, States, describe_cell
+from pyinf.raster.cells import describe_cell
 from pyinf.raster.lattice import Lattice
 from pyinf.raster.nearest import fill_nearest
 from pyinf.raster.pyramid import Pyramid

@@ -4,16 +4,13 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import product
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf.basics.arrays import Indices
+from pyinf.basics.arrays import Indices, States
 from pyinf.machine.threads import Team, slices
-
-Reals = NDArray[np.floating[Any]]
-States = NDArray[np.uint8]  # of pyinf._kernels.lattice.Cell
 
 CELLS_PER_TASK = 2**18
 

@@ -7,10 +7,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pyinf.basics.arrays import Reals
 from pyinf.basics.checks import as_count, as_positive
 from pyinf.raster import arguments
 from pyinf.raster.arguments import Unset
-from pyinf.raster.cells import Reals
 from pyinf.raster.labelled.arrays import is_lazy
 from pyinf.raster.labelled.attributes import declared_markers
 from pyinf.raster.labelled.raster import Raster

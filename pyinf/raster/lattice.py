@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 
 from pyinf._kernels.graphs import components, data_ranges
 from pyinf._kernels.lattice import Cell, add_contrast, lattice_arms
-from pyinf.basics.arrays import Floats, Indices, Labels, extent_of
+from pyinf.basics.arrays import Floats, Indices, Labels, States, extent_of
 from pyinf.basics.checks import LARGEST_LENGTH, LARGEST_VALUE, as_floats
 from pyinf.discrete.arms import Arms, require_room_for_arms
 from pyinf.discrete.equation import Equation
 from pyinf.geometry.curve import curve_order
 from pyinf.machine.threads import Team
 from pyinf.problem import problem_of
-from pyinf.raster.cells import States, describe_cell, primitive_steps, unusable_value, wraps_in_3d
+from pyinf.raster.cells import describe_cell, primitive_steps, unusable_value, wraps_in_3d
 from pyinf.raster.settings import Settings
 from pyinf.schemes.scheme import Scheme
 from pyinf.schemes.skeleton import Skeleton

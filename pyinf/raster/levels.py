@@ -13,9 +13,9 @@ import numpy as np
 from pyinf._kernels import levels, relaxing
 from pyinf._kernels.lattice import Cell
 from pyinf._kernels.vectors import fastest
-from pyinf.basics.arrays import Indices
+from pyinf.basics.arrays import Indices, Reals, States
 from pyinf.machine.threads import Team
-from pyinf.raster.cells import Reals, States, by_rows, primitive_steps, sparse_rows, wraps_in_3d
+from pyinf.raster.cells import by_rows, primitive_steps, sparse_rows, wraps_in_3d
 from pyinf.raster.settings import Settings
 
 # On the raster itself. Each coarser level gets twice as many, up to the second.

@@ -5,8 +5,8 @@ from scipy import ndimage
 
 from pyinf._kernels.copying import copy_nearest
 from pyinf._kernels.lattice import Cell
-from pyinf.basics.arrays import Mask
-from pyinf.raster.cells import Reals, States, in_3d
+from pyinf.basics.arrays import Mask, Reals, States
+from pyinf.raster.cells import in_3d
 from pyinf.raster.settings import Settings
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from pyinf._kernels.lattice import Cell
-from pyinf.basics.arrays import Floats, Indices
+from pyinf.basics.arrays import Floats, Indices, Reals, States
 from pyinf.basics.checks import LARGEST_VALUE
 from pyinf.machine.threads import Team
-from pyinf.raster.cells import Reals, States, describe_cell, in_3d, unusable_value
+from pyinf.raster.cells import describe_cell, in_3d, unusable_value
 from pyinf.raster.levels import Level
 from pyinf.raster.runs import Runs
 from pyinf.raster.settings import Settings

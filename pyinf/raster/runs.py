@@ -7,9 +7,9 @@ import numpy as np
 
 from pyinf._kernels import runs
 from pyinf._kernels.lattice import Cell
-from pyinf.basics.arrays import Floats, Indices, Mask
+from pyinf.basics.arrays import Floats, Indices, Mask, Reals, States
 from pyinf.machine.threads import Team
-from pyinf.raster.cells import Reals, States, by_rows, in_3d, sparse_rows, wraps_in_3d
+from pyinf.raster.cells import by_rows, in_3d, sparse_rows, wraps_in_3d
 
 
 class Runs:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pyinf._kernels.lattice import Cell
+from pyinf.basics.arrays import Reals
 from pyinf.machine.threads import Team
-from pyinf.raster.cells import Reals
 from pyinf.raster.settings import Settings
 from pyinf.raster.survey import Layers, survey
 

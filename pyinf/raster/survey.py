@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyinf._kernels.lattice import Cell
-from pyinf.basics.arrays import Mask
+from pyinf.basics.arrays import Mask, Reals, States
 from pyinf.machine.threads import Team, slices
-from pyinf.raster.cells import CELLS_PER_TASK, Reals, States
+from pyinf.raster.cells import CELLS_PER_TASK
 from pyinf.raster.markers import Markers
 
 

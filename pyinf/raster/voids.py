@@ -6,9 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from pyinf._kernels.lattice import Cell
-from pyinf.basics.arrays import Indices, Labels, Mask
+from pyinf.basics.arrays import Indices, Labels, Mask, States
 from pyinf.machine.threads import Team
-from pyinf.raster.cells import States
 from pyinf.raster.runs import Runs
 from pyinf.raster.settings import Settings
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull, KDTree
 
+from pyinf._kernels.records import Gauge
 from pyinf.basics.arrays import Floats, format_point
 from pyinf.basics.checks import as_count, as_points
 from pyinf.machine.memory import TooLargeError
@@ -19,7 +20,6 @@ MOST_DIRECTIONS = 100_000
 _TABLE_SAMPLES = {2: 8193, 3: 97}
 
 RoomCheck = Callable[[float], None]
-Gauge = tuple[Floats, Floats, Floats, Floats]
 
 
 class DualSphere:

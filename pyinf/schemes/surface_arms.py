@@ -70,7 +70,8 @@ class SurfaceArms:
 
         def trace(part: slice) -> tuple[Mask, Rows, Rows]:
             sighted = self._sighted_start, self._sighted
-            tracer = Tracer(surface, self._hinges, eps, self._directions, most_steps, *sighted)
+            mesh = surface.points, surface.cells, surface.incidence
+            tracer = Tracer(*mesh, self._hinges, eps, self._directions, most_steps, *sighted)
             rows = Rows(*tracer.rows(traced[part], wants_edges.view(np.uint8)))
             starts = np.cumsum(rows.counts) - rows.counts
             is_even = np.logical_and.reduceat(rows.lengths == eps, starts)

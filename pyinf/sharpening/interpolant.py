@@ -8,6 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from pyinf._kernels import fitting
+from pyinf._kernels.records import FieldArrays
 from pyinf._kernels.stencils import neighbour_lists, smoothed_edges, stencil_lists
 from pyinf._kernels.topology import Incidence
 from pyinf._kernels.vectors import fastest
@@ -48,6 +49,10 @@ class Interpolant:
         self.jets = np.zeros((len(points), (dimension + 1) * (dimension + 2) // 2 + dimension))
         self.jets[:, -dimension:] = points
         self.roughness, self._is_fitted = np.zeros(len(points)), False
+
+    def arrays(self) -> FieldArrays:
+        sight = self.sight.arrays()
+        return FieldArrays(sight, self.cells, self.neighbours, self.jets, self.roughness)
 
     @cached_property
     def _fitter(self) -> fitting.Fitter:

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyinf._kernels.aiming import Aimer
 from pyinf._kernels.flow import Flow
+from pyinf._kernels.records import PlanArrays
 from pyinf.basics.arrays import Floats, Indices, Labels, Mask, inverse_permutation
 from pyinf.discrete.arms import Arms, require_room_for_arms
 from pyinf.machine.threads import Team, slices
@@ -38,7 +39,10 @@ class Plan:
             sight, self.origins, sphere.longest * self.shortest, team
         )
         self.centres, self.apexes = around.centres, around.apexes
-        self._flow = Flow(interpolant, self.gauge, tuning.WIDEST_BEND)
+        self._flow = Flow(interpolant.arrays(), self.gauge, tuning.WIDEST_BEND)
+
+    def arrays(self) -> PlanArrays:
+        return PlanArrays(*(getattr(self, name) for name in PlanArrays._fields))
 
     def slopes(self) -> Floats:
         """The steepest slope of the last fit, at each row."""

@@ -138,7 +138,9 @@ class Rounds:
     def _lay_out(self) -> None:
         plan, f = self.plan, self.equation.f
         self._arms = plan.lay_out(f, self._tops, keeps_short=self._defect is not None)
-        self._aimer = Aimer(plan, self.interpolant, self._arms, f, tuning)
+        self._aimer = Aimer(
+            plan.arrays(), self.interpolant.arrays(), self._arms.arrays(), f, tuning
+        )
         plan.lengthen_at_corners(self._aimer, self._arms)
         if self._source is not None and len(f):
             points = self.mesh._inner.points.take(plan.order, axis=0)

@@ -83,8 +83,5 @@ def sweep_together(
 
 
 def _edges(arms: Arms, noise: Noise) -> edge_sweeps.Edges:
-    rows = arms.start, arms.nodes.ravel(), arms.inverse_lengths, arms.even_rows, arms.reach
-    weights = noise.laplacian.weights, noise.laplacian.diagonal
-    shares = noise.p, noise.share_of_arms
-    edges: edge_sweeps.Edges = _kernel.Edges(*rows, *weights, arms.rates(), *shares)
+    edges: edge_sweeps.Edges = _kernel.Edges(arms.arrays(), noise.arrays(), arms.rates())
     return edges

@@ -41,7 +41,9 @@ def fix_paths(equation: Equation, team: Team, monitor: Monitor) -> Floats:
     members = np.delete(np.arange(arms.rows, dtype=np.int32), arms.copying_rows)
     if 0 < arms.even_rows < arms.rows or (arms.even_rows and arms.has_one_way_extras):
         arms = replace(arms, even_rows=0, inverse_lengths=arms.every_inverse_length())
-    paths = Paths(_with_twins(arms) if arms.has_one_way_extras else arms, values, members)
+    paths = Paths(
+        (_with_twins(arms) if arms.has_one_way_extras else arms).arrays(), values, members
+    )
     Schedule(paths, values, len(members), monitor).run(team)
     _copy(arms, values)
     equation.confine(values)

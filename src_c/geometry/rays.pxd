@@ -29,10 +29,10 @@ cdef struct Tip:
 
 
 cdef inline View view_of(object sight) except *:
-    cdef const double[:, ::1] points = sight.layout.points
-    cdef const int32_t[:, ::1] cells = sight.layout.cells, neighbours = sight.neighbours
-    cdef const int64_t[::1] start = sight.layout.incidence.start
-    cdef const int32_t[::1] around = sight.layout.incidence.around
+    cdef const double[:, ::1] points = sight.points
+    cdef const int32_t[:, ::1] cells = sight.cells, neighbours = sight.neighbours
+    cdef const int64_t[::1] start = sight.start
+    cdef const int32_t[::1] around = sight.around
     return View(
         &points[0, 0], &cells[0, 0], &neighbours[0, 0], &start[0], &around[0], sight.tolerance
     )

@@ -51,9 +51,12 @@ cdef class Tracer:
     cdef double[:, ::1] weights
     cdef double[::1] lengths
 
-    def __init__(self, layout, hinges, double eps, directions, most_steps, sighted_start, sighted):
-        self.points, self.cells, self.hinge_bytes = layout.points, layout.cells, hinges
-        self.start, self.around = layout.incidence.start, layout.incidence.around
+    def __init__(
+        self, points, cells, incidence, hinges, double eps, directions, most_steps, sighted_start,
+        sighted,
+    ):
+        self.points, self.cells, self.hinge_bytes = points, cells, hinges
+        self.start, self.around = incidence.start, incidence.around
         self.hinges = <const Hinge*>&self.hinge_bytes[0]
         self.eps, self.directions, self.most_steps = eps, directions, most_steps
         self.sighted_start, self.sources = sighted_start, sighted["source"]

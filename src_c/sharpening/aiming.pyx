@@ -46,11 +46,11 @@ cdef class Aimer:
     cdef double[::1] eps, inverse_lengths, constants
     cdef double[:, :, ::1] directions
 
-    def __init__(self, plan, interpolant, arms, f, tuning):
+    def __init__(self, plan, field, arms, f, tuning):
         cdef const uint8_t[::1] apexes = plan.apexes.view(np.uint8)
-        self.owner = plan, interpolant
+        self.owner = plan, field
         self.search = Search(
-            field_of(interpolant, plan.gauge), &apexes[0], tuning.OVERSHOOT, tuning.WIDEST_TURN,
+            field_of(field, plan.gauge), &apexes[0], tuning.OVERSHOOT, tuning.WIDEST_TURN,
             tuning.MOST_TURNS,
         )
         self.rough, self.top_distance = tuning.ROUGH, tuning.APEX_RANGE
@@ -60,12 +60,12 @@ cdef class Aimer:
         self.near, self.guarded = plan.near.view(np.uint8), plan.guarded.view(np.uint8)
         self.walled, self.foci = plan.walled.view(np.uint8), plan.foci.view(np.uint8)
         self.tops = plan.tops.view(np.uint8)
-        self.dim, self.f, self.roughness = plan.ring.shape[1], f, interpolant.roughness
+        self.dim, self.f, self.roughness = plan.ring.shape[1], f, field.roughness
         self.start, self.eps, self.nodes = arms.start, arms.reach, arms.nodes
         self.weights, self.inverse_lengths = arms.weights, arms.inverse_lengths
         self.constants = arms.constants
         self.cells = np.empty(len(arms.nodes), dtype=np.int32)
-        self.directions = np.empty((arms.rows, 2, self.dim))
+        self.directions = np.empty((len(arms.reach), 2, self.dim))
 
     def aim(self, Py_ssize_t first, Py_ssize_t stop, bint afresh, double tolerance):
         """Write the arms of some rows, to this tolerance in the residual."""

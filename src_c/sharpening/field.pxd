@@ -24,11 +24,11 @@ cdef struct Field:
     const uint8_t* fixed
 
 
-cdef inline Field field_of(object interpolant, tuple gauge) except *:
-    cdef const double[:, ::1] jets = interpolant.jets
-    cdef const int32_t[:, ::1] sheets = interpolant.cells
-    cdef const uint8_t[::1] fixed = interpolant.sight.fixed.view("u1")
-    return Field(view_of(interpolant.sight), gauge_of(gauge), &jets[0, 0], &sheets[0, 0], &fixed[0])
+cdef inline Field field_of(object field, tuple gauge) except *:
+    cdef const double[:, ::1] jets = field.jets
+    cdef const int32_t[:, ::1] sheets = field.sheets
+    cdef const uint8_t[::1] fixed = field.sight.fixed.view("u1")
+    return Field(view_of(field.sight), gauge_of(gauge), &jets[0, 0], &sheets[0, 0], &fixed[0])
 
 
 cdef inline const double* jet_of(int dim, const Field* field, Py_ssize_t sheet) noexcept nogil:

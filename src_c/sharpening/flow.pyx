@@ -34,13 +34,13 @@ cdef class Flow:
     cdef double widest_bend
     cdef readonly double[::1] slopes
 
-    def __init__(self, interpolant, gauge, double widest_bend):
+    def __init__(self, field, gauge, double widest_bend):
         self.widest_bend = widest_bend
-        self.owner, self.field = (interpolant, gauge), field_of(interpolant, gauge)
-        self.dim = interpolant.cells.shape[1] - 1
-        self.start, self.neighbours = interpolant.neighbours
-        self.directions = np.empty((len(interpolant.jets), self.dim))
-        self.slopes = np.empty(len(interpolant.jets))
+        self.owner, self.field = (field, gauge), field_of(field, gauge)
+        self.dim = field.sheets.shape[1] - 1
+        self.start, self.neighbours = field.neighbours
+        self.directions = np.empty((len(field.jets), self.dim))
+        self.slopes = np.empty(len(field.jets))
 
     def find(self, Py_ssize_t first, Py_ssize_t stop):
         """The steepest direction at some sheets, and the slope along it."""

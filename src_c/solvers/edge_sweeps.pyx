@@ -49,20 +49,19 @@ cdef class Edges:
     cdef Row[::1] rows
     cdef Py_ssize_t even_rows
 
-    def __init__(
-        self, start, nodes, inverse_lengths, Py_ssize_t even_rows, const double[::1] reach, weights,
-        const double[::1] diagonal, const double[::1] rates, double p, double share,
-    ):
-        self.start, self.nodes, self.even_rows, self.weights = start, nodes, even_rows, weights
-        self.inverse_lengths, self.lengths = inverse_lengths, 1 / inverse_lengths
-        self.rows = np.empty(len(reach), dtype="f8, f8, f8, f8")
+    def __init__(self, arms, noise, const double[::1] rates):
+        cdef const double[::1] reach = arms.reach, diagonal = noise.diagonal
+        cdef double p = noise.p, share = noise.share_of_arms
+        self.start, self.nodes, self.even_rows = arms.start, arms.nodes.reshape(-1), arms.even_rows
+        self.inverse_lengths, self.lengths = arms.inverse_lengths, 1 / arms.inverse_lengths
+        self.weights, self.rows = noise.weights, np.empty(len(reach), dtype="f8, f8, f8, f8")
         cdef Py_ssize_t i
         cdef double stiffness, drag
         for i in range(len(reach)):
             # The residual's rate is convex in an arm's, so the longest or the shortest bounds it.
             stiffness, drag = 2 * share / reach[i] ** 2, diagonal[i] / p
             drag = max(stiffness + drag, stiffness * rates[i] + drag / rates[i]) / OVERSHOOT
-            if i < even_rows:
+            if i < self.even_rows:
                 self.rows[i] = Row(stiffness / 2, self.weights[self.start[i]] / p, 1 / drag, 0)
             else:
                 self.rows[i] = Row(share / reach[i], 1 / (2 * p * share), 1 / drag, reach[i])

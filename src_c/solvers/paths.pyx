@@ -91,14 +91,14 @@ cdef class Paths:
         self.start, self.targets = arms.start, arms.nodes.reshape(-1)
         self.stride = 0 if arms.even_rows else 1
         self.lengths = arms.reach if arms.even_rows else 1 / arms.inverse_lengths
-        self.u, self.members, self.slopes = u, members, np.zeros(arms.rows)
+        self.u, self.members, self.slopes = u, members, np.zeros(len(arms.reach))
         self.keys = np.full((2, len(u)), -np.inf)
-        self.routes = np.empty((2, arms.rows), dtype="f8, f8")
+        self.routes = np.empty((2, len(arms.reach)), dtype="f8, f8")
         self.items = np.empty((2, len(members)), dtype=np.dtype("f8, p", align=True))
         self.queue = np.empty(len(members), dtype=np.int32)
         self.labels = np.full(len(u), OUTSIDE, dtype=np.int32)
-        self.places = np.full((2, arms.rows), ABSENT, dtype=np.int32)
-        self.guesses = np.full(arms.rows, np.nan, dtype=np.float32)
+        self.places = np.full((2, len(arms.reach)), ABSENT, dtype=np.int32)
+        self.guesses = np.full(len(arms.reach), np.nan, dtype=np.float32)
         self.beside_fixed = np.zeros(len(u), dtype=np.uint8)
         cdef Py_ssize_t node, arm
         for node in range(self.start.shape[0] - 1):

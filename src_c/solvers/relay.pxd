@@ -1,26 +1,7 @@
 # Hand half of a short job to a thread that has nothing to do. Waking a thread through Python takes
 # longer than such a job, so the helper spins. The owner never waits for one that has not begun.
 
-cdef extern from *:
-    """
-    #if defined(_MSC_VER)
-      #include <windows.h>
-      #define pyinf_load(p) InterlockedOr((volatile long*)(p), 0)
-      #define pyinf_store(p, x) InterlockedExchange((volatile long*)(p), (x))
-      #define pyinf_swap(p, old, x) (InterlockedCompareExchange((volatile long*)(p), x, old) == old)
-      #define pyinf_yield() SwitchToThread()
-    #else
-      #include <sched.h>
-      #define pyinf_load(p) __atomic_load_n((p), __ATOMIC_ACQUIRE)
-      #define pyinf_store(p, x) __atomic_store_n((p), (x), __ATOMIC_RELEASE)
-      #define pyinf_swap(p, old, x) __sync_bool_compare_and_swap((p), (old), (x))
-      #define pyinf_yield() sched_yield()
-    #endif
-    """
-    int load "pyinf_load"(int* place) noexcept nogil
-    void store "pyinf_store"(int* place, int value) noexcept nogil
-    bint swap "pyinf_swap"(int* place, int expected, int value) noexcept nogil
-    void give_way "pyinf_yield"() noexcept nogil
+from atomics cimport give_way, load, store, swap
 
 cdef enum:
     FREE, CLAIMED, POSTED, TAKEN, DONE

@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyinf._kernels.lattice import Cell
+from pyinf.basics.arrays import Reals, States
 from pyinf.machine.threads import Team
 from pyinf.raster.block import has_data
-from pyinf.raster.cells import Reals, States, in_3d
+from pyinf.raster.cells import in_3d
 from pyinf.raster.chunked.tiling import Crossings, Tile, Tiling, crossings, joined
 from pyinf.raster.levels import Level
 from pyinf.raster.pyramid import Pyramid

@@ -10,8 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from pyinf._kernels.lattice import Cell
-from pyinf.basics.arrays import Floats, Indices
-from pyinf.raster.cells import States
+from pyinf.basics.arrays import Floats, Indices, States
 from pyinf.raster.runs import Runs
 
 Tile = tuple[int, ...]
