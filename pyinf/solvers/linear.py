@@ -1,7 +1,7 @@
 """The shifted linear systems of Newton's and Howard's methods."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse import csc_array, diags_array
@@ -70,9 +70,13 @@ class Jacobian:
             slices(0, self._rows, _ROWS_PER_TASK),
         )
         step = np.empty(self._rows)
-        achieved = self._system.solve(
-            rhs, step, shift, self._relaxation, reduction, self._iterations
+        system, team = self._system, self._operator.team
+        solve = partial(
+            system.solve, rhs, step, shift, self._relaxation, reduction, self._iterations
         )
+        # Where most blocks must wait for the last, a second thread would only get in the way.
+        is_shared = team.size > 1 and np.mean(system.leans) < 0.5 and self._rows > _ROWS_PER_TASK
+        achieved = team.both(system.assist, solve)[1] if is_shared else solve()
         if achieved > reduction:
             self._iterations = min(3 * self._iterations // 2, _MOST_ITERATIONS)
         return step, achieved
