@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pyinf
 from pyinf import gallery
 
-FAMILIES = Path(__file__).parents[1] / "benchmarks" / "families.py"
+FAMILIES = Path(__file__).parents[2] / "benchmarks" / "families.py"
 seeded_case = runpy.run_path(str(FAMILIES))["seeded_case"]
 
 SQUARE = pyinf.rectangle_mesh((-1, -1), (1, 1), h=2**-3)

@@ -7,7 +7,7 @@ from test_adaptive import true_error
 
 import pyinf
 
-DOMAINS = Path(__file__).parents[1] / "benchmarks" / "domains.py"
+DOMAINS = Path(__file__).parents[2] / "benchmarks" / "domains.py"
 seeded_domain = runpy.run_path(str(DOMAINS))["seeded_domain"]
 
 # Legs of 1 and 0.5 meet at the origin, so u is 2/3 there.

@@ -153,7 +153,7 @@ def test_vtk_filters(written, tmp_path):
 
 
 def test_vtk_on_version_2(tmp_path):
-    old = Path(__file__).parent / "released" / "8ad9a3d.vtu"
+    old = Path(__file__).parents[1] / "released" / "8ad9a3d.vtu"
     assert through_vtk(old, tmp_path / "a.vtu").tags == pyinf.read_mesh(old).tags
     with pytest.warns(UserWarning, match="'xmin'.*renumbered"):
         assert [*through_vtk(old, tmp_path / "a.vtu", "threshold").tags] == ["boundary"]
