@@ -6,7 +6,7 @@ The unit of time is the default scheme and solve of Aronsson's example at h = 2^
 from functools import partial
 
 import numpy as np
-from harness import best, in_fresh_process, report, timed, timed_in_turn, true_error
+from harness import best, in_fresh_process, report, rounded, row, timed, timed_in_turn, true_error
 
 import pyinf
 
@@ -76,13 +76,8 @@ def default(mesh, g):
 
 
 def describe(solution, exact):
-    estimate = (
-        "" if solution.error_estimate is None else f" estimate {solution.error_estimate:.1e},"
-    )
-    return (
-        f"{'' if solution.converged else 'STOPPED, '}error {true_error(solution, exact):.1e},"
-        f"{estimate} {len(solution.u):,} nodes"
-    )
+    stop = "" if solution.converged else ", stopped"
+    return f"{true_error(solution, exact):.1e}{stop}", f"{len(solution.u):,}"
 
 
 def described(exact, *arguments, **options):
@@ -95,9 +90,13 @@ def plain_in_3d():
     return describe(solution, cone_in_3d), seconds
 
 
-def apart(name, work):
-    (text, seconds), _, peak = in_fresh_process(work)
-    print(f"{name}: {text}, {seconds:.1f} s, {peak / 1e9:.2f} GB", flush=True)
+def show(name, sought, cells, units):
+    row("Problem | Error sought | True error | Nodes | Units", name, sought, *cells, rounded(units))
+
+
+def apart(name, sought, work, unit):
+    (cells, seconds), _, peak = in_fresh_process(work)
+    show(f"{name}, in {peak / 1e9:.1f} GB", sought, cells, seconds / unit)
     return seconds, peak
 
 
@@ -107,25 +106,27 @@ def main():
         partial(default, fine, ARONSSON),
         *(partial(adaptive, ARONSSON, threads=n) for n in (1, 2)),
     )
-    (_, unit), (solution, one), (_, two) = timed_in_turn(*works, repeats=5)
-    print(f"the unit is {unit:.2f} s. Aronsson: {describe(solution, ARONSSON)}, {one:.2f} s")
+    (_, unit), (solution, one), (_, two) = timed_in_turn(*works, repeats=3)
+    print(f"the unit is {unit:.2f} s")
+    show("Aronsson's", "1e-4", describe(solution, ARONSSON), one / unit)
     report("its time in units", one / unit, at_most=0.5)
     report("the gain from a second thread", one / two, at_least=1.45)
 
     for name, problem in HARD.items():
-        text, seconds = described(*problem, max_seconds=3 * unit)
-        print(f"{name}: {text}, {seconds / unit:.2f} units", flush=True)
+        cells, seconds = described(*problem, max_seconds=3 * unit)
+        show(name, "1e-4", cells, seconds / unit)
 
     finer = partial(described, ARONSSON, error=1e-5, max_nodes=4_000_000, threads=2)
-    seconds, peak = apart("\nAronsson to 1e-5, on two threads", finer)
+    seconds, peak = apart("Aronsson's, on two threads", "1e-5", finer, unit)
     report("its time in units", seconds / unit, at_most=8)
     report("its peak in GB", peak / 1e9, at_most=5)
 
-    plain = apart("a cone in 3D, by the default scheme", plain_in_3d)
-    ours = apart("the same to 1e-4", partial(described, cone_in_3d, dimension=3))
+    plain = apart("a cone in 3D, by `solve`", "", plain_in_3d, unit)
+    ours = apart("a cone in 3D", "1e-4", partial(described, cone_in_3d, dimension=3), unit)
     report("their times", ours[0] / plain[0], at_most=1)
     report("their peaks", ours[1] / plain[1], at_most=1)
-    apart("a peak in 3D to 3e-3", partial(described, peak_in_3d, 1, dimension=3, error=3e-3))
+    peak = partial(described, peak_in_3d, 1, dimension=3, error=3e-3)
+    apart("a peak in 3D", "3e-3", peak, unit)
 
 
 if __name__ == "__main__":

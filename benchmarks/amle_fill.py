@@ -7,7 +7,7 @@ from time import perf_counter
 import graphlearning
 import numpy as np
 from graphlearning.cextensions import lip_iterate
-from harness import report, require_agreement, timed
+from harness import race_row, report, require_agreement, timed
 from matplotlib.cbook import get_sample_data
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix, eye, kron
@@ -47,7 +47,8 @@ def main() -> None:
     ours, our_seconds = timed(lambda: pyinf.fill(heights, missing, threads=1))
     theirs, sweeps, their_seconds = amle_until_close(heights, missing, ours)
     require_agreement("fill and amle, in metres", ours, theirs, METRES)
-    print(f"pyinf {our_seconds:.2f} s with set-up, amle {their_seconds:.1f} s in {sweeps:,} sweeps")
+    peer = f"weighted `amle`, to within {METRES} m, in {sweeps:,} sweeps"
+    race_row("terrain from 2% of its cells, with set-up", our_seconds, peer, their_seconds)
     report("speed-up over amle", their_seconds / our_seconds, at_least=40)
 
 

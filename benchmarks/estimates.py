@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 from domains import seeded_domain
 from families import seeded_case
-from harness import best, report, true_error
+from harness import best, report, row, true_error
 
 import pyinf
 
@@ -41,23 +41,25 @@ def main(count: int = 100, first_seed: int = FIRST_SEED) -> None:
     gallery = [case for case in pyinf.gallery.cases() if case.name != INEXACT]
     jobs = product([*gallery, *range(first_seed, first_seed + count)], ERRORS)
     with ProcessPoolExecutor() as pool:
-        summarise(pool.map(measure, *zip(*jobs, strict=True)))
-        returned = summarise(pool.map(measure_domain, range(first_seed, first_seed + 2 * count)))
+        summarise("Problems", pool.map(measure, *zip(*jobs, strict=True)))
+        seeds = range(first_seed, first_seed + 2 * count)
+        returned = summarise("Domains", pool.map(measure_domain, seeds))
     report("the percentage of awkward domains that is returned", 100 * returned, at_least=95)
 
 
-def summarise(results: Iterable[tuple[str, bool, float, float]]) -> float:
+def summarise(kind: str, results: Iterable[tuple[str, bool, float, float]]) -> float:
     """Print a table, and return the share that did not stop."""
     families, stops = defaultdict(list), defaultdict(int)
     for family, converged, *ratios in results:
         families[family] += [ratios] * converged
         stops[family] += not converged
-    print("family   returned stopped  true / estimate: least, median, greatest  worst true / error")
+    header = f"{kind} | Returned | Stopped | True error over estimate: least, median, greatest"
     for family, rows in families.items():
         of_error, of_estimate = np.transpose(rows)
         spread = ", ".join(f"{ratio:.2f}" for ratio in np.percentile(of_estimate, [0, 50, 100]))
-        print(f"{family:10}{len(rows):7}{stops[family]:8}{spread:>42}{of_error.max():20.2f}")
-    ratios = np.array([row[0] for rows in families.values() for row in rows])
+        cells = len(rows), stops[family], spread, f"{of_error.max():.2f}"
+        row(f"{header} | Greatest over the error sought", family.replace("_", " "), *cells)
+    ratios = np.array([pair[0] for rows in families.values() for pair in rows])
     report(
         "the percentage that is within the error sought", 100 * (ratios <= 1).mean(), at_least=97
     )

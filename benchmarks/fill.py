@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from harness import timed
+from harness import duration, row, timed
 from matplotlib.cbook import get_sample_data
 from numpy.typing import NDArray
 from rasterio.fill import fillnodata
@@ -29,8 +29,9 @@ def gaps(heights: Floats, zoom: int) -> dict[str, Mask]:
         "small holes": small > 1.5 * small.std(),
         "medium holes": medium > 0.8 * medium.std(),
         "one large void": np.hypot(rows - rows.mean(), columns - columns.mean()) < 60 * zoom,
-        "2% samples": rng.random(heights.shape) > 0.02,
-        "contour lines": levels == ndimage.minimum_filter(levels, footprint=np.ones((2, 2))),
+        "all but 2% of the cells": rng.random(heights.shape) > 0.02,
+        "all but contour lines": levels
+        == ndimage.minimum_filter(levels, footprint=np.ones((2, 2))),
     }
 
 
@@ -43,17 +44,18 @@ def main() -> None:
     methods = {
         "exact": partial(pyinf.fill, threads=1),
         "pyramid": partial(pyinf.fill, method="pyramid", threads=1),
-        "GDAL fillnodata": with_gdal,
-        "biharmonic": inpaint_biharmonic,
+        "GDAL's `fillnodata`": with_gdal,
+        "scikit-image's biharmonic": inpaint_biharmonic,
     }
-    print(f"{'gaps':21}{'method':17}{'rms error':>10}{'largest':>9}{'seconds':>9}")
     for name, missing in gaps(truth, 1).items():
-        for method, fill in methods.items():
+        cells = []
+        for fill in methods.values():
             work = partial(fill, np.where(missing, 0, truth), missing)
-            filled, seconds = timed(work, repeats=1 if missing.mean() > 0.5 else 3)
-            errors = np.abs(filled - truth)[missing]
-            rms = np.sqrt(np.mean(errors**2))
-            print(f"{name:21}{method:17}{rms:8.1f} m{errors.max():7.0f} m{seconds:9.3f}")
+            is_slow = fill is inpaint_biharmonic and missing.mean() > 0.5
+            filled, seconds = timed(work, repeats=1 if is_slow else 3)
+            rms = np.sqrt(np.mean((filled - truth)[missing] ** 2))
+            cells.append(f"{rms:.3g} m, {duration(seconds)}")
+        row(" | ".join(["Missing", *methods]), name, *cells)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from functools import partial
 
 import graphlearning
 import numpy as np
-from harness import report, require_agreement, timed, timed_in_turn
+from harness import race_row, report, require_agreement, timed, timed_in_turn
 from scipy.sparse import csr_matrix
 from sklearn.neighbors import kneighbors_graph
 
@@ -34,7 +34,8 @@ def race(count: int, dimension: int, p: float) -> None:
         seconds = timed(partial(ours, tol), repeats=2)[1]
     else:
         (_, seconds), (_, their_seconds) = timed_in_turn(partial(ours, tol), peer)
-    print(f"pyinf {seconds:.2f} s with set-up, plaplace {their_seconds:.2f} s without")
+    work = f"{count:,} random points in {dimension}D, p = {p}, with set-up"
+    race_row(work, seconds, "`plaplace`, to the same error", their_seconds)
     report("speed-up", their_seconds / seconds, at_least=5 if dimension == 2 else 1)
 
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import graphlearning
 import numpy as np
-from harness import report, require_agreement, timed
+from harness import race_row, report, require_agreement, timed
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 from scipy.spatial import KDTree
@@ -43,8 +43,8 @@ def race(name: str, edges: csr_matrix, fixed: Indices, g: Floats, target: float)
     amle = partial(peer.amle, fixed, g[fixed], weighted=False, tol=1e-8, max_num_it=100_000)
     theirs, their_seconds = timed(amle, repeats=5 if target == 1 else 1)
     require_agreement(name, ours.u, theirs, 1e-4)
-    print(f"pyinf {our_seconds:.3f} s, after {our_set_up:.3f} s of set-up")
-    print(f"amle  {their_seconds:.3f} s, after {their_set_up:.3f} s of set-up")
+    print(f"set-up takes pyinf {our_set_up:.3f} s, and GraphLearning {their_set_up:.3f} s")
+    race_row(f"{len(g):,} random points {name}", our_seconds, "unweighted `amle`", their_seconds)
     report(f"speed-up {name}", their_seconds / our_seconds, at_least=target)
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -16,6 +17,8 @@ from numpy.typing import ArrayLike
 import pyinf
 
 Result = TypeVar("Result")
+
+_HEADERS: list[str] = []
 
 
 def timed(work: Callable[[], Result], repeats: int = 5) -> tuple[Result, float]:
@@ -95,3 +98,25 @@ def report(what: str, ratio: float, *, at_least: float = 0, at_most: float = mat
     target = f"at least {at_least:g}" if at_least else f"at most {at_most:g}"
     verdict = "met" if at_least <= ratio <= at_most else "MISSED"
     print(f"=> {what}: {ratio:.2f} (target {target}: {verdict})\n", flush=True)
+
+
+def row(header: str, *cells: object) -> None:
+    """Print a row of one of the manual's tables, after its header if that is new."""
+    if _HEADERS[-1:] != [header]:
+        _HEADERS.append(header)
+        print(f"| {header} |\n{'|---' * len(cells)}|")
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def race_row(work: str, ours: float, peer: str, theirs: float) -> None:
+    cells = duration(ours), f"{peer}: {duration(theirs)}", f"{rounded(theirs / ours)}\u00d7"
+    row("Script | Work | pyinf | Against | Faster by", f"`{Path(sys.argv[0]).name}`", work, *cells)
+
+
+def rounded(number: float) -> str:
+    """To two digits, which is as many as a time deserves."""
+    return f"{float(f'{number:.2g}'):,g}"
+
+
+def duration(seconds: float) -> str:
+    return f"{rounded(1e3 * seconds)} ms" if seconds < 0.1 else f"{rounded(seconds)} s"

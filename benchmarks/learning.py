@@ -6,7 +6,7 @@ from unittest.mock import patch
 
 import graphlearning
 import numpy as np
-from harness import report, timed, timed_in_turn
+from harness import report, row, timed, timed_in_turn
 from mlxtend.data import mnist_data
 from scipy.sparse import csr_matrix
 from sklearn.datasets import load_digits
@@ -15,6 +15,10 @@ from sklearn.neighbors import NearestNeighbors
 import pyinf
 from pyinf.learning.neighbours import lengths_to, neighbour_lengths
 from pyinf.machine.threads import ALONE
+
+TABLE = (
+    "Data | Labels a class | `classify` | Poisson | `classify`, uneven | Largest solution, uneven"
+)
 
 
 def mnist() -> tuple[np.ndarray, np.ndarray]:
@@ -78,12 +82,12 @@ def main(trials: int = 20) -> None:
     rng, table = np.random.default_rng(0), []
     for name, (features, truth) in ("digits", load_digits(return_X_y=True)), ("MNIST", mnist()):
         lengths, seconds = timed(partial(neighbour_lengths, features, 10, ALONE), repeats=1)
-        print(f"{name}: the graph took {seconds:.2f} s. labels, ours, Poisson; uneven: ours, plain")
+        print(f"{name}: the graph took {seconds:.2f} s")
         for count in 1, 3, 5:
             table.append(
                 np.mean([trial(features, truth, lengths, count, rng) for _ in range(trials)], 0)
             )
-            print(count, table[-1].round(1), flush=True)
+            row(TABLE, name, count, *table[-1].round(1))
         labels, weights = drawn(truth, 3, rng), csr_matrix(lengths.power(-1.0))
         runs = timed_in_turn(partial(ours, lengths, labels), partial(poisson, weights, labels))
         report(f"time over Poisson's, on {name}", runs[0][1] / runs[1][1], at_most=1)

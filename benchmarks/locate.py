@@ -1,7 +1,7 @@
 """Point location against Matplotlib's trifinder, from bare arrays, so with all set-up."""
 
 import numpy as np
-from harness import report, require_agreement, timed
+from harness import race_row, report, require_agreement, timed
 from matplotlib.tri import Triangulation
 
 import pyinf
@@ -16,7 +16,8 @@ def main() -> None:
         lambda: Triangulation(*nodes.T, cells).get_trifinder()(*points.T), repeats=2
     )
     require_agreement("cells found", ours, theirs, 0)
-    print(f"pyinf {our_seconds:.2f} s, Matplotlib {their_seconds:.2f} s")
+    work = "10^6 points in that mesh, with set-up"
+    race_row(work, our_seconds, "Matplotlib's trifinder", their_seconds)
     report("speed-up over Matplotlib", their_seconds / our_seconds, at_least=8)
 
 

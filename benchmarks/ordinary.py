@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from domains import circle, nearest_on, plane
-from harness import best, report, timed, timed_in_turn, true_error, unit_of_time
+from harness import best, report, row, timed, timed_in_turn, true_error, unit_of_time
 
 import pyinf
 
@@ -95,9 +95,7 @@ def distance(one: pyinf.Solution, other: pyinf.Solution) -> float:
 
 
 def time_the_twenty(unit: float, names: tuple[str, ...]) -> None:
-    print(
-        f"{'problem':14}{'1e-3: units':>12}{'nodes':>9}{'1e-4: units':>13}{'nodes':>9}{'apart':>9}"
-    )
+    header = "Problem | To 1e-3 | To 1e-4"
     rough, fine, apart = {}, {}, []
     for name, arguments in twenty().items():
         if names and name not in names:
@@ -109,12 +107,9 @@ def time_the_twenty(unit: float, names: tuple[str, ...]) -> None:
         rough[name] = to_first / unit if first.converged else np.inf
         fine[name] = to_second / unit if second.converged else np.inf
         apart.append(distance(first, second))
-        print(
-            f"{name:14}{rough[name]:12.2f}{len(first.u):9,}{fine[name]:13.2f}{len(second.u):9,}"
-            f"{apart[-1]:9.1e}",
-            flush=True,
-        )
-    print(f"{'median':14}{np.median([*rough.values()]):12.2f}{np.median([*fine.values()]):22.2f}\n")
+        finer = f"{fine[name]:.2f}" if second.converged else "not within 6"
+        row(header, name, f"{rough[name]:.2f}", finer)
+    row(header, "**the median**", *(f"{np.median([*t.values()]):.2f}" for t in (rough, fine)))
     if not names:
         report("samples to 1e-3, in units", rough.pop("samples"), at_most=1.5)
         report("the slowest of the rest", max(rough.values()), at_most=0.5)

@@ -5,7 +5,7 @@ from functools import partial
 from itertools import product
 
 import numpy as np
-from harness import peak_bytes, report, timed, timed_in_turn
+from harness import duration, peak_bytes, report, row, timed, timed_in_turn
 from matplotlib.cbook import get_sample_data
 from numpy.typing import NDArray
 from scipy import ndimage
@@ -17,6 +17,8 @@ from skimage.data import stereo_motorcycle
 import pyinf
 
 Floats, Mask = NDArray[np.float64], NDArray[np.bool_]
+
+TABLE = "Work | Threads | Time | Searches"
 
 
 def lattice(cells: Mask, guide: Floats | None = None) -> csr_array:
@@ -65,7 +67,8 @@ def fill_void(zoom: int) -> tuple[float, float]:
     void = np.hypot(i - i.mean(), j - j.mean()) < 100 * zoom
     near, work = ndimage.maximum_filter(void, 5), partial(pyinf.fill, heights, void, threads=2)
     (_, seconds), (_, unit) = timed_in_turn(work, search(lattice(near), ~void[near]), repeats=2)
-    print(f"zoom {zoom}: {void.sum():,} cells in {seconds:.2f} s")
+    name = f"`fill`, a void of {void.sum():,} cells in rough terrain"
+    row(TABLE, name, 2, duration(seconds), round(seconds / unit))
     if zoom > 1:
         alone = timed(partial(work, threads=1), repeats=2)[1]
         report("the second thread's gain", alone / seconds, at_least=1.4)
@@ -74,11 +77,15 @@ def fill_void(zoom: int) -> tuple[float, float]:
 
 
 def main() -> None:
-    for make, target in (motorcycle, 20), (log_normal, 30):
+    for name, make, target in (
+        ("a depth map of 93,000 pixels, with lengths from its photograph", motorcycle, 20),
+        ("20,000 points with 8 neighbours, and lengths exp(3 \u00d7 normal)", log_normal, 30),
+    ):
         lengths, fixed, g = make()
         work = partial(pyinf.solve, pyinf.Problem(pyinf.Graph(lengths, fixed), g), threads=1)
         (_, seconds), (_, unit) = timed_in_turn(work, search(lengths, fixed), repeats=3)
-        report(f"{make.__name__}, {seconds:.2f} s, in units", seconds / unit, at_most=target)
+        row(TABLE, name, 1, duration(seconds), round(seconds / unit))
+        report(f"{make.__name__}, in units", seconds / unit, at_most=target)
     (_, small), (units, large) = fill_void(1), fill_void(4)
     report("the void at zoom 4, in units", units, at_most=45)
     report("growth in the time a cell", large / small, at_most=2)

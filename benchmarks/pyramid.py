@@ -22,7 +22,7 @@ def without_avx2(heights, missing):
 
 def race(dtype, exact_errors):
     truth, ratios = heights_at(4), []
-    print(f"{dtype:20}pyramid     GDAL  2 threads  AVX2   rms: pyramid   exact    GDAL")
+    print(f"{dtype:24}pyramid     GDAL  2 threads  AVX2   rms: pyramid   exact    GDAL")
     for name, missing in gaps(truth, 4).items():
         given = np.where(missing, 0, truth).astype(dtype)
 
@@ -39,7 +39,7 @@ def race(dtype, exact_errors):
             raise SystemExit("the bits depend on the threads or on the build")
         ratios.append((one / gdal, rms(ours) / exact_errors[name], one / two))
         print(
-            f"{name:20}{one:7.3f}{gdal:9.3f}{one / two:11.2f}{baseline / one:6.2f}"
+            f"{name:24}{one:7.3f}{gdal:9.3f}{one / two:11.2f}{baseline / one:6.2f}"
             f"{rms(ours):15.2f}{exact_errors[name]:8.2f}{rms(theirs):8.2f}",
             flush=True,
         )

@@ -1,12 +1,13 @@
 """How time and memory grow from h = 2^-7 to h = 2^-9. Needs Linux or macOS."""
 
+import math
 import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from typing import NamedTuple
 
-from harness import report, timed
+from harness import duration, report, row, timed
 
 import pyinf
 
@@ -38,10 +39,9 @@ def best_of_fresh_processes(h: float, eps: float, directions: int) -> Cost:
         costs = [pool.submit(measure, h, eps, directions).result() for _ in range(3)]
     cost = min(costs, key=lambda cost: cost.seconds)
     cost = cost._replace(peak_bytes=max(cost.peak_bytes for cost in costs))
-    print(
-        f"{cost.nodes:,} nodes, {cost.arms:,} arms: {cost.seconds:.2f} s, "
-        f"peak {cost.peak_bytes / 1e6:,.0f} MB, error {cost.error:.2e}"
-    )
+    sizes = f"2^{math.log2(h):.0f}", f"{cost.nodes:,}", f"{cost.arms / 1e6:.1f} million"
+    header = "h | Nodes | Arms | Time | Peak memory of the process"
+    row(header, *sizes, duration(cost.seconds), f"{cost.peak_bytes / 1e6:,.0f} MB")
     return cost
 
 

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from harness import report, timed
+from harness import report, rounded, row, timed
 
 import pyinf
 
@@ -13,7 +13,6 @@ def build_and_solve(case: pyinf.gallery.Case, mesh: pyinf.Mesh) -> pyinf.Solutio
 
 
 def main() -> None:
-    print(f"{'case':18}{'error':>9}{'sharpened':>11}{'gain':>7}{'time':>7}")
     costs = []
     for case in pyinf.gallery.cases():
         if case.name == "aronsson_projected":
@@ -22,7 +21,8 @@ def main() -> None:
         before, after = case.error(coarse), case.error(pyinf.sharpen(coarse))
         fine, seconds = timed(partial(build_and_solve, case, case.domain(h=2**-7)), repeats=3)
         costs.append(timed(partial(pyinf.sharpen, fine, threads=1), repeats=3)[1] / seconds)
-        print(f"{case.name:18}{before:9.1e}{after:11.1e}{before / after:7.1f}{costs[-1]:7.2f}")
+        cells = f"{before:.1e}", f"{after:.1e}", rounded(before / after), f"{costs[-1]:.1f}"
+        row("Case | `solve` | `sharpen` | Gain | Time", f"`{case.name}()`", *cells)
     report("the greatest time of sharpen over that of scheme and solve", max(costs), at_most=2)
 
 

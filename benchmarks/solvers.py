@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from harness import report, require_agreement, timed, timed_in_turn
+from harness import race_row, report, require_agreement, timed, timed_in_turn
 from scipy.sparse import csr_array
 
 import pyinf
@@ -29,7 +29,7 @@ def compare_with_product(jacobi: pyinf.Solution) -> None:
     ours = jacobi.problem.residual(u)[arms.order[: arms.rows]]
     require_agreement("residual from the product", ours, residual, 1e-10)
     sweep_seconds = jacobi.seconds / jacobi.iterations
-    print(f"mean sweep {1e3 * sweep_seconds:.1f} ms, best product {1e3 * product_seconds:.1f} ms")
+    race_row("one Jacobi sweep there", sweep_seconds, "SciPy's CSR product", product_seconds)
     report("a sweep's time over a product's", sweep_seconds / product_seconds, at_most=1.2)
 
 
@@ -47,7 +47,8 @@ def main() -> None:
 
     jacobi, jacobi_seconds = timed(lambda: solve("jacobi", threads=1), repeats=1)
     require_agreement("auto and jacobi", one.u, jacobi.u, 1e-7)
-    print(f"jacobi {jacobi_seconds:.1f} s, {jacobi.iterations:,} sweeps")
+    work = f"the model problem, by default, in {one.iterations} steps"
+    race_row(work, one_seconds, f'`"jacobi"`, in {jacobi.iterations:,} sweeps', jacobi_seconds)
     report("speed-up over jacobi", jacobi_seconds / one_seconds, at_least=80)
     compare_with_product(jacobi)
 

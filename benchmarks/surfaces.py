@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 import igl
 import numpy as np
-from harness import in_fresh_process, report, timed, timed_in_turn
+from harness import in_fresh_process, race_row, report, timed, timed_in_turn
 
 import pyinf
 
@@ -41,7 +41,8 @@ def race():
     arms = [len(each.problem._inner.arms.nodes) for each in (ours, little)]
     report("growth in the time an arm", seconds / arms[0] / (little_seconds / arms[1]), at_most=1.5)
     peer = timed(partial(harmonic, large.points, large.cells, fixed, g), repeats=1)[1]
-    print(f"libigl's harmonic solve on the large sphere: {peer:.2f} s\n")
+    work = "a sphere of 300,000 nodes, with set-up"
+    race_row(work, seconds, "libigl's harmonic solve, another equation", peer)
 
 
 def measurements():

@@ -30,9 +30,7 @@ def main() -> None:
             return list(pool.map(lambda sweep: sweep(), sweeps[:2]))
 
         (_, alone), (_, shared), (_, both) = timed_in_turn(sweeps[0], sweeps[2], apart, repeats=40)
-    print(
-        f"a sweep takes {1e3 * alone:.0f} ms; two unrelated ones at once gain {2 * alone / both:.2f}"
-    )
+    print(f"a sweep takes {1e3 * alone:.0f} ms; two unrelated ones gain {2 * alone / both:.2f}")
     report("two threads' gain, in a sweep", alone / shared, at_least=1.7)
 
 

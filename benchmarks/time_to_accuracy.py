@@ -11,7 +11,7 @@ from typing import NamedTuple
 import graphlearning
 import numpy as np
 from graphs import ARONSSON, lengths_within
-from harness import timed
+from harness import duration, row, timed
 
 import pyinf
 
@@ -68,31 +68,32 @@ def refine(error_at: Callable[[float], float], setting: str) -> list[Run]:
     return runs
 
 
-def summarise(name: str, runs: list[Run]) -> None:
-    print(name)
-    for goal in GOALS:
-        if reached := [run for run in runs if run.error <= goal]:
-            print(f"  to {goal:g}: {min(reached)}", flush=True)
-        else:
-            print(f"  to {goal:g}: not reached; at best {min(runs, key=lambda run: run.error)}")
+def best_time(runs: list[Run], goal: float) -> str:
+    reached = [run.seconds for run in runs if run.error <= goal]
+    return duration(min(reached)) if reached else "-"
 
 
 def main() -> None:
-    runs = []
+    contenders: dict[str, list[Run]] = {"`solve_adaptive`": []}
     for goal in GOALS:
         solution, seconds = timed(partial(adaptive, goal), repeats=2)
-        runs.append(Run(seconds, nodal_error(solution), f"error={goal:g}"))
-    summarise("solve_adaptive", runs)
-    summarise(
-        "sharpen on rectangle_mesh", refine(partial(pyinf_error, pyinf.rectangle_mesh, True), "")
-    )
-    for generator in pyinf.grid_mesh, pyinf.rectangle_mesh:
-        runs = refine(partial(pyinf_error, generator, False), "")
-        summarise(f"the default on {generator.__name__}", runs)
-    runs = []
-    for radius, tol in product(RADII, TOLERANCES):
-        runs += refine(partial(amle_error, radius, tol), f", radius {radius} h, tol {tol:g}")
-    summarise("GraphLearning's amle on a lattice", runs)
+        contenders["`solve_adaptive`"].append(Run(seconds, nodal_error(solution), f"{goal:g}"))
+    for name, *choices in (
+        ("`sharpen`", pyinf.rectangle_mesh, True),
+        ("`solve`", pyinf.rectangle_mesh, False),
+        ("`solve` on a grid", pyinf.grid_mesh, False),
+    ):
+        contenders[name] = refine(partial(pyinf_error, *choices), "")
+    contenders["`amle` on a grid"] = [
+        run
+        for radius, tol in product(RADII, TOLERANCES)
+        for run in refine(partial(amle_error, radius, tol), f", radius {radius} h, tol {tol:g}")
+    ]
+    for name, runs in contenders.items():
+        print(f"{name}, at best: {min(runs, key=lambda run: run.error)}")
+    for goal in GOALS:
+        times = (best_time(runs, goal) for runs in contenders.values())
+        row(" | ".join(["Largest error", *contenders]), f"{goal:.0e}".replace("-0", "-"), *times)
 
 
 if __name__ == "__main__":

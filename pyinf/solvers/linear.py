@@ -75,7 +75,9 @@ class Jacobian:
             system.solve, rhs, step, shift, self._relaxation, reduction, self._iterations
         )
         # Where most blocks must wait for the last, a second thread would only get in the way.
-        is_shared = team.size > 1 and np.mean(system.leans) < 0.5 and self._rows > _ROWS_PER_TASK
+        is_shared = (
+            team.size > 1 and np.asarray(system.leans).mean() < 0.5 and self._rows > _ROWS_PER_TASK
+        )
         achieved = team.both(system.assist, solve)[1] if is_shared else solve()
         if achieved > reduction:
             self._iterations = min(3 * self._iterations // 2, _MOST_ITERATIONS)

@@ -1,4 +1,4 @@
-"""The direct method for undirected graphs with f = 0. src_c/paths.pyx explains it."""
+"""The direct method for undirected graphs with f = 0. src_c/solvers/paths.pyx explains it."""
 
 from dataclasses import replace
 

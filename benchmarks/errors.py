@@ -1,0 +1,31 @@
+"""The errors of the default scheme: on flat meshes, on a sphere, and at a finite p."""
+
+from harness import row
+
+import pyinf
+from pyinf import gallery
+
+
+def main() -> None:
+    for name in "aronsson", "cone", "finsler_cone", "angle", "quadratic", "radial", "obstacle":
+        study = pyinf.convergence_study(getattr(gallery, name)(), [2**-5, 2**-6, 2**-7, 2**-8])
+        errors = (f"{record['error']:.2e}" for record in study.records)
+        header = "Case | h = 2^-5 | h = 2^-6 | h = 2^-7 | h = 2^-8 | order"
+        row(header, f"`{name}()`", *errors, f"{study.fitted_order():.2f}")
+    for name, case in {
+        "the latitude": gallery.sphere_latitude(),
+        "the longitude": gallery.sphere_longitude(),
+        "a cap, with f": gallery.sphere_cap(),
+    }.items():
+        errors = (case.error(pyinf.solve(case.problem(h))) for h in (0.056, 0.028, 0.014))
+        row("Case | h = 0.056 | h = 0.028 | h = 0.014", name, *(f"{e:.1e}" for e in errors))
+    for make in gallery.fundamental, gallery.paraboloid:
+        cells = []
+        for case in (make(p=p) for p in (3, 10, 100)):
+            solution = pyinf.solve(case.problem(2**-6))
+            cells.append(f"{case.error(solution):.1e}, {case.error(pyinf.sharpen(solution)):.1e}")
+        row("Case | p = 3 | p = 10 | p = 100", f"`{make.__name__}(p=)`", *cells)
+
+
+if __name__ == "__main__":
+    main()
