@@ -1,6 +1,9 @@
+import atexit
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
 import textwrap
 
 import pytest
@@ -9,6 +12,10 @@ from hypothesis import settings
 os.environ["MPLBACKEND"] = "Agg"
 # Each core already has a worker, which idle BLAS threads would slow.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+if os.environ.pop("PYTHONDONTWRITEBYTECODE", None):
+    # Each child process would compile SciPy anew. They share a cache instead, outside the checkout.
+    os.environ["PYTHONPYCACHEPREFIX"] = tempfile.mkdtemp(prefix="pyinf-bytecode-")
+    atexit.register(shutil.rmtree, os.environ["PYTHONPYCACHEPREFIX"], ignore_errors=True)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
