@@ -40,12 +40,11 @@ def mixed_sweeps(operator: Operator, u: Floats, monitor: Monitor) -> bool:
         total, worst = (column.item() for column in iterate.advance())
         totals.append(total)
         misfit = Misfit(worst, worst, total)
+        equation.confine(u)
         if monitor.accepts(misfit):
-            equation.confine(u)
             misfit = operator.measure(u)
         if monitor.record("gauss-seidel", u, misfit):
             return True
-    equation.confine(u)
     return False
 
 
