@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from pyinf.basics.arrays import Floats, Indices
+from pyinf.basics.arrays import Floats, Indices, inverse_permutation
 from pyinf.basics.warn import warn
 from pyinf.machine.threads import Team, slices
 from pyinf.solvers.progress import counting_bar
@@ -18,8 +18,8 @@ from pyinf.solvers.progress import counting_bar
 _FEW_FEATURES, _MOST_FEATURES_FOR_A_TREE = 7, 12
 _MOST_ROWS_TO_SEARCH_EXACTLY = 15_000
 _PAIRS_AT_ONCE, _ROWS_AT_ONCE = 2**21, 2**11
-# HNSW's links, and its candidates. They find nine in ten on 20 independent features.
-_LINKS, _CANDIDATES = 16, 40
+# HNSW's links, and its candidates. They find about 19 in 20 on ten clusters in 20 features.
+_LINKS, _CANDIDATES = 16, 32
 
 Search = Callable[[slice], Indices]
 
@@ -28,18 +28,24 @@ def nearest_rows(features: Floats, count: int, team: Team, *, progress: bool) ->
     """A row for each: `count` others, in any order. The rows must differ."""
     rows, columns = features.shape
     is_large = rows > _MOST_ROWS_TO_SEARCH_EXACTLY and columns > _FEW_FEATURES
-    step = _ROWS_AT_ONCE
     if is_large and find_spec("faiss"):
-        search = _approximately(features, count, progress)
-    elif columns <= _MOST_FEATURES_FOR_A_TREE:
-        search = _by_tree(features, count)
-    else:
-        if is_large:
-            warn(
-                f"finding the neighbours of {rows:,} rows exactly will be slow; install "
-                "pyinf-laplace[learn] for an approximate search"
-            )
-        search, step = _by_products(features, count), max(_PAIRS_AT_ONCE // rows, 16)
+        # With near rows together in memory, the search takes a third less time.
+        order = np.asarray(KDTree(features).indices, dtype=np.int64)
+        search = _approximately(features[order], count, progress)
+        found = _in_parts(search, rows, _ROWS_AT_ONCE, team, progress)
+        return order[found[inverse_permutation(order)]]
+    if columns <= _MOST_FEATURES_FOR_A_TREE:
+        return _in_parts(_by_tree(features, count), rows, _ROWS_AT_ONCE, team, progress)
+    if is_large:
+        warn(
+            f"finding the neighbours of {rows:,} rows exactly will be slow; install "
+            "pyinf-laplace[learn] for an approximate search"
+        )
+    step = max(_PAIRS_AT_ONCE // rows, 16)
+    return _in_parts(_by_products(features, count), rows, step, team, progress)
+
+
+def _in_parts(search: Search, rows: int, step: int, team: Team, progress: bool) -> Indices:
     with counting_bar("neighbours", rows, shown=progress) as advance:
 
         def work(part: slice) -> Indices:
