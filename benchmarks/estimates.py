@@ -18,6 +18,23 @@ FIRST_SEED, ERRORS = 1000, (1e-3, 1e-4)
 LOOSER_IN_3D, MAX_NODES = 10, 500_000
 # Its arcs are walls, so on a polygon its solution is another.
 INEXACT = "quarter_annulus"
+NAMES = {
+    "gallery": "the gallery",
+    "aronsson": "Aronsson's, turned and shifted",
+    "corner": "distances round a corner",
+    "peak": "peaks",
+    "ridge": "ridges",
+    "varying_f": "varying f",
+    "jump_in_f": "jumps in f",
+    "norm": "norms",
+    "wall": "walls",
+    "obstacle": "obstacles",
+    "in_3d": "in 3D",
+    "corridor": "corridors with one to four bends",
+    "slits": "slits",
+    "curved": "curved, with `shapes`",
+    "convex": "convex polygons with f = 1",
+}
 
 
 def measure(which: int | pyinf.gallery.Case, error: float) -> tuple[str, bool, float, float]:
@@ -58,7 +75,7 @@ def summarise(kind: str, results: Iterable[tuple[str, bool, float, float]]) -> f
         of_error, of_estimate = np.transpose(rows)
         spread = ", ".join(f"{ratio:.2f}" for ratio in np.percentile(of_estimate, [0, 50, 100]))
         cells = len(rows), stops[family], spread, f"{of_error.max():.2f}"
-        row(f"{header} | Greatest over the error sought", family.replace("_", " "), *cells)
+        row(f"{header} | Greatest over the error sought", NAMES[family], *cells)
     ratios = np.array([pair[0] for rows in families.values() for pair in rows])
     report(
         "the percentage that is within the error sought", 100 * (ratios <= 1).mean(), at_least=97
