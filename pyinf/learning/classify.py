@@ -26,7 +26,8 @@ from pyinf.solvers.newton import newton
 from pyinf.solvers.progress import counting_bar
 from pyinf.solvers.steepest_paths import fix_paths
 
-# Labels need only a loose solve: the residual's total falls this far from that of a flat start.
+# Labels need only a loose solve: from a flat start, the total of a sweep's steps falls this far,
+# or else that of Newton's residual.
 _REDUCTION, _MOST_STEPS = 7e-3, 200
 
 

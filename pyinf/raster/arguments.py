@@ -26,8 +26,9 @@ def find_channel_axis(channel_axis: int | str | Unset | None, raster: Raster) ->
         return None
     if not isinstance(channel_axis, Unset):
         return as_axis(channel_axis, "channel_axis", len(shape), raster.names)
-    suspects = raster.likely_channels or [k for k in (-1, 0) if shape and 2 <= shape[k] <= 4]
-    if len(shape) == 3 and suspects:
+    if len(shape) != 3:
+        return None
+    if suspects := raster.likely_channels() or [k for k in (-1, 0) if 2 <= shape[k] <= 4]:
         warn(
             f"values has shape {shape}, and is filled as a volume, which would mix colours, "
             f"bands or times; pass channel_axis={suspects[0]!r} if it has those, or else "

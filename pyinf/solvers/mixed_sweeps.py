@@ -36,7 +36,7 @@ def mixed_sweeps(operator: Operator, u: Floats, monitor: Monitor) -> bool:
     assert equation.noise is not None
     iterate = _kernel.Iterate(_edges(equation.arms, equation.noise), u[:, None])
     totals: list[float] = []
-    while len(totals) <= _ALONE or totals[-1] < _CUT * totals[-1 - _ALONE]:
+    while _is_fast(totals, _ALONE):
         total, worst = (column.item() for column in iterate.advance())
         totals.append(total)
         misfit = Misfit(worst, worst, total)
@@ -66,19 +66,23 @@ def sweep_together(
     def work(part: slice) -> None:
         columns = dict(enumerate(range(part.start, part.stop)))
         lanes = u.take(np.resize(list(columns.values()), _kernel.WIDEST), axis=1)
-        iterate, totals = _kernel.Iterate(edges, lanes), []
+        iterate = _kernel.Iterate(edges, lanes)
+        totals: dict[int, list[float]] = {lane: [] for lane in columns}
         while columns:
-            totals.append(iterate.advance()[0].tolist())
+            latest = iterate.advance()[0].tolist()
             for lane, column in list(columns.items()):
-                total = totals[-1][lane]
-                is_open[column] = not total <= reduction * totals[0][lane]
-                is_fast = len(totals) <= _IN_LANES or total < _CUT * totals[-1 - _IN_LANES][lane]
-                if not (is_open[column] and is_fast):
+                totals[lane].append(latest[lane])
+                is_open[column] = not latest[lane] <= reduction * totals[lane][0]
+                if not (is_open[column] and _is_fast(totals[lane], _IN_LANES)):
                     u[:, columns.pop(lane)] = lanes[:, lane]
                     advance(int(not is_open[column]))
 
     team.map(work, slices(0, u.shape[1], _kernel.WIDEST))
     return is_open
+
+
+def _is_fast(totals: list[float], sweeps: int) -> bool:
+    return len(totals) <= sweeps or totals[-1] < _CUT * totals[-1 - sweeps]
 
 
 def _edges(arms: Arms, noise: Noise) -> edge_sweeps.Edges:

@@ -1,6 +1,6 @@
 # A few numbers that the processor works on at once. Each lane rounds as a lone number would, so
-# their count changes no result. To Cython these are plain numbers: combine one only with its like,
-# or Lanes with a double.
+# their count changes no result. To Cython these are plain numbers, of types that it can tell from a
+# double: combine one only with its like, or Lanes with a double.
 
 cdef extern from *:
     """
@@ -44,14 +44,37 @@ cdef extern from *:
     PYINF_PICKER(pyinf_min_singles, pyinf_singles, min, ps, <)
     """
     enum: LANES "PYINF_LANES"
-    ctypedef double Lanes "pyinf_lanes"
+    ctypedef long double Lanes "pyinf_lanes"
     ctypedef float Singles "pyinf_singles"
     double get "pyinf_get"(Lanes lanes, int k) noexcept nogil
     void put "pyinf_put"(Lanes* lanes, int k, double x) noexcept nogil
     Lanes column "pyinf_column"(const double** rows, int k) noexcept nogil
     Lanes zeros "pyinf_zeros"() noexcept nogil
-    # In each lane, x if it beats `best`. So a NaN in x loses.
     Lanes max_lanes "pyinf_max_lanes"(Lanes x, Lanes best) noexcept nogil
     Lanes min_lanes "pyinf_min_lanes"(Lanes x, Lanes best) noexcept nogil
     Singles max_singles "pyinf_max_singles"(Singles x, Singles best) noexcept nogil
     Singles min_singles "pyinf_min_singles"(Singles x, Singles best) noexcept nogil
+
+ctypedef fused Numbers:
+    double
+    Lanes
+    Singles
+
+
+cdef inline Numbers greater(Numbers x, Numbers best) noexcept nogil:
+    """In each lane, x if it beats `best`. So a NaN in x loses."""
+    if Numbers is Lanes:
+        return max_lanes(x, best)
+    elif Numbers is Singles:
+        return max_singles(x, best)
+    else:
+        return x if x > best else best
+
+
+cdef inline Numbers lesser(Numbers x, Numbers best) noexcept nogil:
+    if Numbers is Lanes:
+        return min_lanes(x, best)
+    elif Numbers is Singles:
+        return min_singles(x, best)
+    else:
+        return x if x < best else best

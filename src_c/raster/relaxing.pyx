@@ -13,7 +13,7 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
 from grid cimport TO_FILL, Grid, Real, grid_of, next_to_fill, row_at, wrapped
-from lanes cimport Lanes, Singles, max_lanes, max_singles, min_lanes, min_singles
+from lanes cimport Lanes, Singles, greater, lesser
 
 import numpy as np
 
@@ -152,20 +152,6 @@ cdef inline void relax(
     sources[0], sources[1] = values, solved
     for k in range(SPAN):
         values[k] = sources[states[k] & TO_FILL][k]
-
-
-cdef inline Vector greater(Vector x, Vector best) noexcept nogil:
-    if Vector is Singles:
-        return max_singles(x, best)
-    else:
-        return max_lanes(x, best)
-
-
-cdef inline Vector lesser(Vector x, Vector best) noexcept nogil:
-    if Vector is Singles:
-        return min_singles(x, best)
-    else:
-        return min_lanes(x, best)
 
 
 cdef inline void solve(

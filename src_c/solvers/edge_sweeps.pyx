@@ -8,7 +8,7 @@ cimport cython
 from libc.math cimport isfinite
 from libc.stdint cimport int32_t, int64_t
 
-from lanes cimport LANES
+from lanes cimport LANES, Lanes, greater, lesser
 
 import numpy as np
 
@@ -16,12 +16,6 @@ WIDEST = LANES
 
 cdef enum:
     MEMORY = 4  # sweeps that are mixed
-
-# Those of lanes.pxd, as a type that Cython can tell from a double.
-cdef extern from *:
-    ctypedef long double Lanes "pyinf_lanes"
-    Lanes max_lanes "pyinf_max_lanes"(Lanes x, Lanes best) noexcept nogil
-    Lanes min_lanes "pyinf_min_lanes"(Lanes x, Lanes best) noexcept nogil
 
 ctypedef fused Value:
     double
@@ -184,17 +178,3 @@ cdef inline Value uneven_misfit(Edges e, const Value* u, Py_ssize_t i) noexcept 
         slope = slope + e.lengths[k - first] * source
         top, bottom = greater(slope, top), lesser(slope, bottom)
     return e.rows[i].of_slopes * (top + bottom)
-
-
-cdef inline Value greater(Value x, Value best) noexcept nogil:
-    if Value is double:
-        return max(x, best)
-    else:
-        return max_lanes(x, best)
-
-
-cdef inline Value lesser(Value x, Value best) noexcept nogil:
-    if Value is double:
-        return min(x, best)
-    else:
-        return min_lanes(x, best)

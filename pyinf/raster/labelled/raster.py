@@ -14,8 +14,10 @@ class Raster:
         self.array = as_raster(values, "values")
         self.shape: tuple[int, ...] = self.array.shape
         self.names = dimension_names(values)
-        self.likely_channels = named_like_channels(values) if self.names else []
         self.markers = declared_markers(values)
+
+    def likely_channels(self) -> list[Any]:
+        return named_like_channels(self._labelled) if self.names else []
 
     def without(self, channel_axis: int | None) -> tuple[int, ...]:
         """The spatial shape."""
