@@ -1,9 +1,24 @@
 """The errors of the default scheme: on flat meshes, on a sphere, and at a finite p."""
 
+from dataclasses import replace
+from functools import partial
+
 from harness import row
 
 import pyinf
 from pyinf import gallery
+
+
+def beside_the_papers_tables(h: float = 2**-8) -> None:
+    """What explains the uneven errors on a grid, and the low orders on the disk."""
+    case = replace(gallery.aronsson(), domain=partial(pyinf.grid_mesh, (-1, -1), (1, 1)))
+    error = case.error(pyinf.solve(case.problem(h, directions=52)))
+    print(f"Aronsson's example on a grid, with 52 directions: {error:.1e}")
+    case = gallery.quadratic()
+    for power in -5, -6, -6.5:
+        problem = case.problem(h, eps=2**power, theta=h / 2**power, boundary="strip")
+        errors = pyinf.solve(problem).u - case.exact(*problem.scheme.points.T)
+        print(f"the disk, with a strip and eps = 2^{power}: {errors[abs(errors).argmax()]:+.1e}")
 
 
 def main() -> None:
@@ -25,6 +40,7 @@ def main() -> None:
             solution = pyinf.solve(case.problem(2**-6))
             cells.append(f"{case.error(solution):.1e}, {case.error(pyinf.sharpen(solution)):.1e}")
         row("Case | p = 3 | p = 10 | p = 100", f"`{make.__name__}(p=)`", *cells)
+    beside_the_papers_tables()
 
 
 if __name__ == "__main__":
