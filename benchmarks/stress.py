@@ -1,10 +1,14 @@
 """Solve many seeded random problems of a few thousand nodes, and compare the slowest with the rest.
 
-Argument: how many. Times are the processor's, on one thread, without the scheme's set-up.
+Argument: how many. A quarter as many again have the further terms. Times are the processor's, on one
+thread, without the scheme's set-up.
 """
 
 import sys
+import warnings
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from time import thread_time
 
 import numpy as np
@@ -74,8 +78,30 @@ def seeded_problem(seed: int) -> tuple[str, pyinf.Problem]:
     return name, pyinf.Problem(scheme, data[kind], f, obstacle)
 
 
-def attempt(seed: int) -> tuple[float, bool, str]:
-    name, problem = seeded_problem(seed)
+def with_terms(seed: int) -> tuple[str, pyinf.Problem]:
+    """The same, with some of the further terms. The bias is up to 50 over the domain's width."""
+    (name, plain), rng = seeded_problem(seed), np.random.default_rng([seed, 1])
+    scheme, has = plain.scheme, rng.random(4) < [0.7, 0.5, 0.3, 0.2]
+    width, count = scheme._inner.span, len(scheme.free)
+    wave = np.sin(np.arange(count) * rng.uniform(1, 8) / count) if rng.random() < 0.3 else 1
+    terms = {
+        "bias": has[0] * rng.uniform(-50, 50) / width,
+        "reaction": has[1] * 10 ** rng.uniform(-1, 3) / width**2,
+        "reaction_power": rng.choice([0.2, 0.5, 0.8, 1, 1, 2, 3]),
+        "p": rng.choice([2, 4, 30]) if has[3] and "norm" not in name else np.inf,
+    }
+    name += "".join(f", {key} {value:.3g}" for key, value in terms.items())
+    terms["bias"] *= wave
+    if has[2]:
+        ceiling = np.maximum(rng.uniform(-0.5, 1), -np.inf if plain.obstacle is None else plain.obstacle)
+        name, terms["ceiling"] = f"{name}, ceiling", np.where(scheme.free, ceiling, np.inf)
+    return name, pyinf.Problem(scheme, plain.g, plain.f, plain.obstacle, **terms)
+
+
+def attempt(pose: Callable[[int], tuple[str, pyinf.Problem]], seed: int) -> tuple[float, bool, str]:
+    # A finite p warns of lone nodes.
+    warnings.simplefilter("ignore", UserWarning)
+    name, problem = pose(seed)
     started = thread_time()
     try:
         solution = pyinf.solve(problem, threads=1, max_seconds=MOST_SECONDS)
@@ -88,9 +114,10 @@ def attempt(seed: int) -> tuple[float, bool, str]:
     )
 
 
-def main(count: int = 2000) -> None:
+def survey(pose: Callable[[int], tuple[str, pyinf.Problem]], count: int) -> None:
     with ProcessPoolExecutor() as pool:
-        results = sorted(pool.map(attempt, range(FIRST_SEED, FIRST_SEED + count), chunksize=5))
+        seeds = range(FIRST_SEED, FIRST_SEED + count)
+        results = sorted(pool.map(partial(attempt, pose), seeds, chunksize=5))
     median, failures = results[len(results) // 2][0], sum(not result[1] for result in results)
     for seconds, converged, name in results[-12:]:
         print(f"{seconds:6.2f} s, {name}{'' if converged else ', NOT converged'}")
@@ -98,6 +125,11 @@ def main(count: int = 2000) -> None:
     print("median, 90% and 99%:", ", ".join(f"{seconds:.3f} s" for seconds in quantiles))
     require("problems that did not converge", failures, at_most=0)
     report("the slowest time over the median", results[-1][0] / median, at_most=30)
+
+
+def main(count: int = 2000) -> None:
+    survey(seeded_problem, count)
+    survey(with_terms, count // 4)
 
 
 if __name__ == "__main__":

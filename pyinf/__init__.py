@@ -30,6 +30,7 @@ from pyinf.schemes.norms import EllipticNorm, FinslerNorm, PNorm
 from pyinf.schemes.two_scale import TwoScale
 from pyinf.sharpening.sharpen import sharpen
 from pyinf.solvers.enclosure import enclose
+from pyinf.solvers.evolve import evolve
 from pyinf.solvers.solution import ConvergenceError, Solution
 from pyinf.solvers.solve import solve
 
@@ -55,6 +56,7 @@ __all__ = [
     "convergence_study",
     "disk_mesh",
     "enclose",
+    "evolve",
     "fill",
     "gallery",
     "grid_mesh",

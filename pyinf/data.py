@@ -1,12 +1,13 @@
-"""Read g, f and the obstacle at a scheme's nodes, in any of the forms that they may take."""
+"""Read a problem's data at a scheme's nodes, in any of the forms that they may take."""
 
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyinf.basics.arrays import Floats, Indices
-from pyinf.basics.checks import LARGEST_VALUE, as_floats
+from pyinf.basics.checks import LARGEST_VALUE, as_floats, as_positive
 from pyinf.basics.warn import warn
 from pyinf.discrete.equation import Equation
 from pyinf.discrete.operator import roundoff_in
@@ -17,15 +18,49 @@ Data = ArrayLike | Callable[..., ArrayLike]
 TaggedData = Data | Mapping[str, Data]
 
 
-def read_equation(skeleton: Skeleton, g: TaggedData, f: Data, obstacle: Data | None) -> Equation:
+class Given(NamedTuple):
+    """The arguments of `Problem`, but for its scheme and p."""
+
+    g: TaggedData
+    f: Data = 0.0
+    obstacle: Data | None = None
+    ceiling: Data | None = None
+    bias: Data = 0.0
+    reaction: Data = 0.0
+    reaction_power: float = 1.0
+
+
+def read_equation(skeleton: Skeleton, given: Given) -> Equation:
     arms = skeleton.arms
     free, fixed = np.split(arms.order, [arms.rows])
-    given = _by_tag(skeleton, g) if isinstance(g, Mapping) else g
-    fixed_values = nodal_values(skeleton, given, "g", fixed)
-    source = nodal_values(skeleton, f, "f", free)
-    source[arms.copying_rows] = 0
-    floor = None if obstacle is None else _obstacle_values(skeleton, obstacle, fixed_values)
-    return Equation(arms, fixed_values, source, floor, np.zeros(arms.rows))
+    g = _by_tag(skeleton, given.g) if isinstance(given.g, Mapping) else given.g
+    g = nodal_values(skeleton, g, "g", fixed)
+
+    def at_rows(name: str) -> Floats:
+        values = nodal_values(skeleton, getattr(given, name), name, free)
+        values[arms.copying_rows] = 0
+        return values
+
+    f, bias, reaction = map(at_rows, ("f", "bias", "reaction"))
+    if count := np.count_nonzero(reaction < 0):
+        raise ValueError(
+            f"reaction is negative at {count:,} of the free nodes, most of all at "
+            f"{skeleton.describe(free[reaction.argmin()])}, where it is {reaction.min():.6g}; the "
+            "solution may then not exist, so give values of at least 0"
+        )
+    obstacle, ceiling = (_limit(skeleton, getattr(given, k), k, g) for k in ("obstacle", "ceiling"))
+    if obstacle is not None and ceiling is not None:
+        ceiling = _above_obstacle(skeleton, ceiling, obstacle)
+    return Equation(
+        arms,
+        g,
+        f,
+        obstacle=obstacle,
+        ceiling=ceiling,
+        bias=bias if bias.any() else None,
+        reaction=reaction if reaction.any() else None,
+        reaction_power=as_positive(given.reaction_power, "reaction_power"),
+    )
 
 
 def warn_of_unused_values(skeleton: Skeleton, g: TaggedData) -> None:
@@ -144,18 +179,25 @@ def _refuse_unusable(skeleton: Skeleton, values: Floats, name: str, nodes: Indic
         )
 
 
-def _obstacle_values(skeleton: Skeleton, obstacle: Data, g: Floats) -> Floats:
-    order, rows = skeleton.arms.order, skeleton.arms.rows
-    values = values_of(skeleton, obstacle, "obstacle", order)
-    at_free, at_fixed = values[:rows], values[rows:]
-    at_free[~skeleton.is_reached(order[:rows])] = -np.inf
-    _refuse_unusable(skeleton, np.where(at_free == -np.inf, 0, at_free), "obstacle", order[:rows])
-    excess = np.nan_to_num(at_fixed - g, nan=0.0)
-    roundoff = 4 * max(roundoff_in(g), roundoff_in(np.append(at_free, 0).clip(min=0)))
+def _limit(skeleton: Skeleton, data: Data | None, name: str, g: Floats) -> Floats | None:
+    """The obstacle or the ceiling, at the rows. A ceiling is read as an obstacle for -u."""
+    if data is None:
+        return None
+    order, rows, sign = skeleton.arms.order, skeleton.arms.rows, 1 if name == "obstacle" else -1
+    values = values_of(skeleton, data, name, order)
+    at_free, at_fixed, absent = values[:rows], values[rows:], -sign * np.inf
+    at_free[~skeleton.is_reached(order[:rows])] = absent
+    _refuse_unusable(skeleton, np.where(at_free == absent, 0, at_free), name, order[:rows])
+    excess = np.nan_to_num(sign * (at_fixed - g), nan=0.0)
+    roundoff = 4 * roundoff_in(np.concatenate([g, (sign * at_free).clip(min=0), [0]]))
     if count := np.count_nonzero(excess > roundoff):
         worst = excess.argmax()
         node = order[rows + worst]
-        remedy = "lower the obstacle or raise g there"
+        side, order_sign, remedy = (
+            ("above", ">", "lower the obstacle or raise g there")
+            if sign > 0
+            else ("below", "<", "raise the ceiling or lower g there")
+        )
         if (
             isinstance(skeleton, MeshSkeleton)
             and skeleton.has_strip
@@ -166,8 +208,21 @@ def _obstacle_values(skeleton: Skeleton, obstacle: Data, g: Floats) -> Floats:
                 "lower eps, or use boundary='cut'"
             )
         raise ValueError(
-            f"obstacle is above g at {count:,} of the fixed nodes, most of all at "
-            f"{skeleton.describe(node)}, where {at_fixed[worst]:.6g} > {g[worst]:.6g}; "
+            f"{name} is {side} g at {count:,} of the fixed nodes, most of all at "
+            f"{skeleton.describe(node)}, where {at_fixed[worst]:.6g} {order_sign} {g[worst]:.6g}; "
             f"{remedy}"
         )
     return at_free
+
+
+def _above_obstacle(skeleton: Skeleton, ceiling: Floats, obstacle: Floats) -> Floats:
+    """The two may meet, and then cross by rounding."""
+    lack = obstacle - ceiling
+    if count := np.count_nonzero(lack > 4 * roundoff_in(np.append(obstacle[lack > 0], 0))):
+        row = lack.argmax()
+        raise ValueError(
+            f"ceiling is below the obstacle at {count:,} of the free nodes, most of all at "
+            f"{skeleton.describe(skeleton.arms.order[row])}, where {ceiling[row]:.6g} < "
+            f"{obstacle[row]:.6g}; raise the ceiling or lower the obstacle there"
+        )
+    return np.maximum(ceiling, obstacle)

@@ -12,6 +12,7 @@ from pyinf.basics.arrays import Floats, frozen
 from pyinf.basics.warn import warn
 from pyinf.data import (
     Data,
+    Given,
     TaggedData,
     nodal_values,
     read_equation,
@@ -25,9 +26,21 @@ from pyinf.discrete.operator import Operator, lent_operator
 from pyinf.schemes.scheme import Scheme
 from pyinf.schemes.skeleton import MeshSkeleton, Skeleton
 
+_TERMS = {
+    "obstacle": "an obstacle",
+    "ceiling": "a ceiling",
+    "bias": "a bias",
+    "reaction": "a reaction",
+    "decay": "a step in time",
+}
+
 
 class Problem:
     """The equation -Δ∞u = f at a scheme's free nodes, with u = g at its fixed ones.
+
+    With all its terms, and where obstacle < u < ceiling, it is
+
+        -Δ∞u - bias |∇u| + reaction |u|^(reaction_power - 1) u = f.
 
     Parameters
     ----------
@@ -41,7 +54,12 @@ class Problem:
         or a Series that names the nodes.
     p : float
         From 2 to infinity, for the game p-Laplacian: -(Δu + (p - 2) Δ∞u) / p = f. A finite p
-        takes no norm.
+        takes no norm or metric.
+    bias, reaction, ceiling : number, array_like or callable
+        Each is given as `f` is. A positive `bias` favours the player who raises u. `reaction` must
+        not be negative. `ceiling` is an obstacle from above, and may be inf where there is none.
+    reaction_power : float
+        A positive number. Below 1, u can be exactly 0 in a whole region, the dead core.
 
     Examples
     --------
@@ -59,6 +77,10 @@ class Problem:
         obstacle: Data | None = None,
         *,
         p: float = math.inf,
+        bias: Data = 0.0,
+        reaction: Data = 0.0,
+        reaction_power: float = 1.0,
+        ceiling: Data | None = None,
     ) -> None:
         if not isinstance(scheme, Scheme):
             raise TypeError(
@@ -68,11 +90,13 @@ class Problem:
         self._scheme = scheme
         skeleton, p = scheme._inner, as_exponent(p)
         g = skeleton.in_order(g, "g")
-        equation = read_equation(skeleton, g, f, obstacle)
+        given = Given(g, f, obstacle, ceiling, bias, reaction, reaction_power)
+        equation = read_equation(skeleton, given)
         self._inner = skeleton.suited(replace(equation, diffusion=diffusion_of(skeleton, p)))
         _warn_of_diffusion(skeleton, self._inner.diffusion)
         warn_of_unused_values(scheme._inner, g)
-        if p > 2 and equation.f.min(initial=0) < 0 < equation.f.max(initial=0):
+        is_damped = equation.reaction is not None and equation.reaction.all()
+        if p > 2 and not is_damped and equation.f.min(initial=0) < 0 < equation.f.max(initial=0):
             warn(
                 "f changes sign, so the solution may not be unique; the one found can depend on "
                 "the method and on initial"
@@ -94,12 +118,35 @@ class Problem:
     @property
     def f(self) -> Floats:
         """One value a node, and 0 at the fixed ones. Read-only."""
-        return self._nodal(self._scheme._inner.nodal_f(self._inner), 0.0)
+        return self._nodal(self._posed.f, 0.0)
 
     @property
     def obstacle(self) -> Floats | None:
         """One value a node, and -inf at the fixed ones; or None. Read-only."""
         return None if self._inner.obstacle is None else self._nodal(self._inner.obstacle, -np.inf)
+
+    @property
+    def ceiling(self) -> Floats | None:
+        """One value a node, and inf at the fixed ones; or None. Read-only."""
+        return None if self._inner.ceiling is None else self._nodal(self._inner.ceiling, np.inf)
+
+    @property
+    def bias(self) -> Floats:
+        """One value a node, and 0 at the fixed ones. Read-only."""
+        return self._nodal(0.0 if self._posed.bias is None else self._posed.bias, 0.0)
+
+    @property
+    def reaction(self) -> Floats:
+        """One value a node, and 0 at the fixed ones. Read-only."""
+        return self._nodal(0.0 if self._posed.reaction is None else self._posed.reaction, 0.0)
+
+    @property
+    def reaction_power(self) -> float:
+        return self._inner.reaction_power
+
+    @property
+    def _posed(self) -> Equation:
+        return self._scheme._inner.posed(self._inner)
 
     def residual(self, u: Data) -> Floats:
         """One value a node: about -Δ∞u - f at free nodes, and u - g at fixed ones.
@@ -108,8 +155,8 @@ class Problem:
         (a + b) / 2l times -Δ∞u - f. So the factor is 1 on a mesh, but between ½ and 1 beside a cut
         boundary, and less only where both arms are cut. The zeros are the same.
 
-        With an obstacle, a free node has the lesser of that and u - obstacle. A node that no data
-        reaches has 0.
+        With an obstacle, a free node has the lesser of that and u - obstacle. With a ceiling, it
+        has the greater of that and u - ceiling. A node that no data reaches has 0.
         """
         with lent_operator(self, self._inner) as operator:
             residual = operator.residual(self._own(u))
@@ -166,9 +213,9 @@ class Problem:
 
         Notes
         -----
-        With the lengths a up and b down, the solution for an infinite p and no obstacle is
-        u = (b up @ u + a down @ u) / (a + b) + f a b / 2. A sharpened solution's tips also have
-        constants, which are not shown.
+        With the lengths a up and b down, and no term but f, the solution is
+        u = (b up @ u + a down @ u) / (a + b) + f a b / 2. A bias weights the coin too. A
+        sharpened solution's tips also have constants, which are not shown.
         """
         with lent_operator(self, self._inner) as operator:
             return self._choices(u, operator).strategies()
@@ -191,9 +238,33 @@ class Problem:
         return frozen(self._callers(values))
 
     def __repr__(self) -> str:
-        obstacle = "" if self._inner.obstacle is None else ", with an obstacle"
+        named = [words for term, words in _TERMS.items() if term in self._posed.terms]
+        terms = f", with {' and '.join(named)}" if named else ""
         exponent = "" if self._inner.diffusion is None else f", p={self.p:g}"
-        return f"<Problem on {self._scheme!r}{obstacle}{exponent}>"
+        return f"<Problem on {self._scheme!r}{terms}{exponent}>"
+
+
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise TypeError(
+            f"problem must be a Problem, not {type(problem).__name__}; build one with "
+            "Problem(scheme, g)"
+        )
+
+
+def require_determined(problem: Problem) -> None:
+    """A part that was kept with no fixed node must be held by a reaction, or by its own past."""
+    equation, skeleton = problem._inner, problem.scheme._inner
+    if not skeleton.has_loose_parts:
+        return
+    anchored = equation.linear_rates() > 0
+    anchored |= equation.reaction is not None and equation.reaction > 0
+    if len(loose := equation.arms.stranded(anchored)):
+        raise ValueError(
+            f"{len(loose):,} of the free nodes reach no fixed node and no positive reaction, such "
+            f"as {skeleton.describe(loose[0])}, so nothing determines their values; fix a node or "
+            "give a reaction there, or use evolve"
+        )
 
 
 def as_exponent(p: object) -> float:
@@ -206,9 +277,9 @@ def as_exponent(p: object) -> float:
 def diffusion_of(skeleton: Skeleton, p: float) -> Diffusion | None:
     if p == math.inf:
         return None
-    if isinstance(skeleton, MeshSkeleton) and skeleton.norm is not None:
+    if isinstance(skeleton, MeshSkeleton) and (skeleton.norm or skeleton.metric is not None):
         raise ValueError(
-            "a finite p takes no norm, since its Laplacian is Euclidean; leave one out"
+            "a finite p takes no norm or metric, since its Laplacian is Euclidean; leave one out"
         )
     return Diffusion(p, skeleton.laplacian)
 

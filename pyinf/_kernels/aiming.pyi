@@ -21,6 +21,7 @@ class Aimer:
         origins: Labels,
         labels: Labels,
         f: Floats,
+        bias: Floats,
         tuning: ModuleType,
     ) -> None: ...
     def spread(self, rows: Indices, lengths: Floats, allowed: float) -> Floats: ...

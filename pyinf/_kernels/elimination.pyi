@@ -8,5 +8,11 @@ class Elimination:
     @property
     def work(self) -> int: ...
     def solve(
-        self, jacobian: NDArray[np.void], rhs: Floats, out: Floats, shift: float, most_work: int
+        self,
+        jacobian: NDArray[np.void],
+        leaks: Floats,
+        rhs: Floats,
+        out: Floats,
+        shift: float,
+        most_work: int,
     ) -> bool: ...

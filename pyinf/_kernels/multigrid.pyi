@@ -9,6 +9,7 @@ class Level:
     def assemble(
         self,
         jacobian: Any,
+        leaks: Floats,
         diffusivities: Floats,
         start: Indices,
         nodes: Labels,

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyinf.basics.arrays import Floats, Indices, Labels, Mask
 
-Gauge = tuple[Floats, Floats, Floats, Floats]
+Gauge = tuple[Floats, Floats, Floats, Floats, Floats]
 
 
 class Sites(NamedTuple):

@@ -4,7 +4,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf._kernels.records import ArmArrays, DiffusionArrays
 from pyinf.basics.arrays import Floats, Indices, Labels
 
 class Pass(IntEnum):
@@ -22,16 +21,9 @@ class Sweeper:
     renewals: Labels
     picks: NDArray[np.void]
     diffusivities: memoryview
-    def __init__(
-        self,
-        arms: ArmArrays,
-        block_rows: int,
-        source: Floats,
-        bias: Floats,
-        obstacle: Floats | None,
-        diffusion: DiffusionArrays | None,
-        summaries: Floats,
-    ) -> None: ...
+    leaks: memoryview
+    def __init__(self, equation: object, summaries: Floats) -> None: ...
+    def advance(self, u: Floats, step: Floats) -> None: ...
     @property
     def jacobian(self) -> Any: ...
     def run(

@@ -51,10 +51,11 @@ def floor_of(level: Level) -> float:
 
 def _weights(level: Level) -> Floats | float:
     """For each row. Where the slope s is slight, an error m tilts u, and costs about m f D / s."""
-    data, f = level.data, np.abs(level.data.f)
+    data, f = level.data, np.abs(level.data.loads(level.cubics))
+    f[data.in_contact(level.cubics)] = 0
     if not f.any():
         return 1.0
-    slopes = data.flow(level.cubics)[1][data.origins] + f * level.last.aims.plan.least
+    slopes = data.flow(level.cubics).slopes[data.origins] + f * level.last.aims.plan.least
     tilts = np.divide(f * data.span, slopes, out=0 * f, where=slopes > 0)
     return np.asarray(np.maximum(tuning.TILT * tilts, 1))
 

@@ -5,9 +5,10 @@ from time import perf_counter
 
 import numpy as np
 
-from pyinf.adaptive.inputs import Inputs
+from pyinf.adaptive.inputs import Inputs, has_reaction
 from pyinf.basics.arrays import Floats, Indices
 from pyinf.problem import Problem
+from pyinf.schemes.metric import Metric
 from pyinf.schemes.two_scale import TwoScale
 from pyinf.sharpening import tuning
 from pyinf.sharpening.cubics import Cubics, Fitter
@@ -44,8 +45,15 @@ def first_level(run: Run, inputs: Inputs, error: float, max_nodes: int) -> Level
         if len(finer.fixed) == len(inputs.fixed):
             break
         inputs = finer
-    scheme = TwoScale(inputs.mesh, norm=run.sphere.norm, fixed=inputs.fixed, threads=run.team.size)
-    problem = Problem(scheme, *inputs.data, p=run.p)
+    scheme = TwoScale(
+        inputs.mesh,
+        norm=run.sphere.norm,
+        metric=inputs.metric,
+        fixed=inputs.fixed,
+        unreachable="keep" if has_reaction(inputs.given) else "raise",
+        threads=run.team.size,
+    )
+    problem = Problem(scheme, **inputs.given._asdict(), p=run.p)
     try:
         seconds = float(np.clip(run.seconds_left, 1e-9, 1e9))
         start = solve(problem, threads=run.team.size, max_seconds=seconds)
@@ -76,8 +84,9 @@ def values_at(level: Level, cells: Indices, weights: Floats) -> Floats:
 
 
 def _solved(run: Run, inputs: Inputs, start: Floats, error: float, began: float) -> Level:
-    data = MeshData(run, inputs.mesh, inputs.fixed, inputs.data, inputs.source)
-    start = start[data.layout.node_order[data.order]] - data.offset
+    metric = None if inputs.metric is None else Metric(inputs.mesh, inputs.metric)
+    data = MeshData(run, inputs.mesh, inputs.fixed, inputs.given, inputs.source, metric)
+    start = data.own(start)
     fitter, lifted = Fitter(data.visibility, run.team), data.equation.complete(start[: len(data.f)])
     for last in play(fitter, data, lifted, tuning.SETTLED * error):
         moves = np.abs(last.u - start)

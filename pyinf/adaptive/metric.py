@@ -41,6 +41,6 @@ def _shapes(level: Level) -> Floats:
     radius = data.run.sphere.radius
     least = tuning.FLATNESS * (np.ptp(level.last.u) or 1.0) / (radius * data.span / 2) ** 2
     f = np.zeros(len(bends))
-    f[data.origins] = np.abs(data.f) / radius**2
+    f[data.origins] = np.abs(data.loads(level.cubics)) / radius**2
     bends = 1 + (np.abs(bends) + stencils.averaged(f)[:, None]) / least
     return np.asarray(np.einsum("ika,ikb->iab", axes * bends[:, :, None], axes))

@@ -16,11 +16,11 @@ from pyinf.sharpening import tuning
 def errors_at_peaks(level: Level) -> Floats:
     """At each of the layout's nodes, in the units of u."""
     data, cubics, aims = level.data, level.cubics, level.last.aims
-    f, errors = np.abs(aims.equation.f), np.zeros(level.size)
+    f, errors = np.abs(aims.equation.f) * data.scales**2, np.zeros(level.size)
     if not f.any():
         return errors
     stencils, dimension = cubics.stencils, data.layout.points.shape[1]
-    edges, slopes = aims.plan.least / tuning.WIDTHS_PER_ARM, data.flow(cubics)[1][data.origins]
+    edges, slopes = aims.plan.least / tuning.WIDTHS_PER_ARM, data.flow(cubics).slopes[data.origins]
     mean_f = np.average(f, weights=(edges / data.span) ** dimension)
     flow_line = min(np.sqrt(2 * np.ptp(level.last.u) / mean_f), data.span)
 
@@ -46,7 +46,7 @@ def errors_at_peaks(level: Level) -> Floats:
 
 def _spikes(level: Level, tops: Indices, around: Labels, counts: Indices) -> Floats:
     """How far f's greatest size around each top stands above its usual size there."""
-    f, owners = np.abs(level.data.f), np.arange(len(tops)).repeat(counts)
+    f, owners = np.abs(level.data.f) * level.data.scales**2, np.arange(len(tops)).repeat(counts)
     rows = level.data.labels[around]
     sizes = f[np.where(rows < len(f), rows, tops[owners])]
     greatest: Floats = f[tops]
@@ -66,16 +66,15 @@ def _group_sizes(level: Level, rows: Indices) -> Indices:
 def _top_rows(level: Level) -> Indices:
     """Those with no neighbour or tip above them."""
     data, u, arms = level.data, level.last.u, level.last.aims.equation.arms
-    rows, counts = np.flatnonzero(data.f), np.diff(arms.start)
+    f = np.where(data.in_contact(level.cubics), 0, data.loads(level.cubics))
+    rows, counts = np.flatnonzero(f), np.diff(arms.start)
     first, values = u.take(arms.nodes[:, 0]), level.cubics.values
     rises = first - u[: arms.rows].repeat(counts)
     for nodes, weights in zip(arms.nodes.T[1:], arms.weights.T, strict=True):
         rises += weights * (u.take(nodes) - first)
-    is_below = np.logical_or.reduceat(rises * data.f.repeat(counts) > 0, arms.start[:-1])
+    is_below = np.logical_or.reduceat(rises * f.repeat(counts) > 0, arms.start[:-1])
     rows = rows[~is_below[rows]]
     nodes, (start, neighbours) = data.origins[rows], level.cubics.stencils.neighbours
     counts = start[nodes + 1] - start[nodes]
     rises = values[neighbours[ranges(start[nodes], counts)]] - u[rows].repeat(counts)
-    return np.delete(
-        rows, np.arange(len(rows)).repeat(counts)[rises * data.f[rows].repeat(counts) > 0]
-    )
+    return np.delete(rows, np.arange(len(rows)).repeat(counts)[rises * f[rows].repeat(counts) > 0])

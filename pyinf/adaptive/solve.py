@@ -7,12 +7,12 @@ from time import perf_counter
 import numpy as np
 
 from pyinf.adaptive.estimate import estimate
-from pyinf.adaptive.inputs import Inputs
+from pyinf.adaptive.inputs import Inputs, has_reaction
 from pyinf.adaptive.level import Level, first_level, next_level
 from pyinf.adaptive.metric import metrics_for
 from pyinf.adaptive.stopping import Judge
 from pyinf.basics.checks import as_count, as_positive
-from pyinf.data import Data, TaggedData
+from pyinf.data import Data, Given, TaggedData
 from pyinf.discrete.tally import counting
 from pyinf.geometry.mesh import Mesh, refuse_surface
 from pyinf.machine.threads import Team
@@ -20,9 +20,11 @@ from pyinf.problem import as_exponent
 from pyinf.remeshing.shapes import Shape
 from pyinf.schemes.directions import DualSphere
 from pyinf.schemes.fixed import Fixed
+from pyinf.schemes.metric import MetricData, norm_and_metric
 from pyinf.schemes.norms import Norm
 from pyinf.sharpening import tuning
 from pyinf.sharpening.run import Run
+from pyinf.sharpening.sharpen import require_linear
 from pyinf.solvers.progress import falling_bar
 from pyinf.solvers.solution import Solution
 
@@ -37,6 +39,11 @@ def solve_adaptive(
     fixed: Fixed | None = None,
     norm: Norm | None = None,
     p: float = math.inf,
+    bias: Data = 0.0,
+    reaction: Data = 0.0,
+    reaction_power: float = 1.0,
+    ceiling: Data | None = None,
+    metric: MetricData | None = None,
     shapes: Mapping[str, Shape] | None = None,
     max_nodes: int = 1_000_000,
     max_seconds: float | None = None,
@@ -52,13 +59,13 @@ def solve_adaptive(
     ----------
     mesh : Mesh
         A coarse start that is no surface. Its nodes keep their numbers, and its tags carry over.
-    g, f, obstacle, p
+    g, f, obstacle, p, bias, reaction, reaction_power, ceiling
         As for `Problem`. Functions are evaluated on each new mesh, and arrays are interpolated
-        linearly.
+        linearly. A reaction must be linear.
     error : float
         In the units of u.
-    fixed, norm
-        As for `TwoScale`.
+    fixed, norm, metric
+        As for `TwoScale`. With a reaction, `fixed` may be empty.
     shapes : dict, optional
         For a tag, a function of the coordinates that is 0 on its true curve, or its surface in 3D.
         The tag's new nodes go there, and the estimate counts the gap that is left. So do the old
@@ -121,7 +128,11 @@ def solve_adaptive(
             "raise it, or start from a coarser mesh"
         )
     seconds = math.inf if max_seconds is None else as_positive(max_seconds, "max_seconds")
-    inputs, dimension = Inputs.checked(mesh, fixed, g, f, obstacle, shapes), mesh.points.shape[1]
+    norm, metric = norm_and_metric(mesh, norm, metric)
+    given = Given(g, f, obstacle, ceiling, bias, reaction, reaction_power)
+    inputs, dimension = Inputs.checked(mesh, fixed, given, metric, shapes), mesh.points.shape[1]
+    if has_reaction(inputs.given):
+        require_linear(as_positive(reaction_power, "reaction_power"), "solve_adaptive")
     with Team(threads) as team, falling_bar("adaptive", error, shown=progress) as bar, counting():
         run = Run(DualSphere(norm, dimension), team, started, as_exponent(p), seconds)
         judge = Judge(error, int(max_nodes), dimension)

@@ -9,6 +9,7 @@ from pyinf.adaptive.level import Level, values_at
 from pyinf.basics.arrays import Floats, Indices, Mask, ranges
 from pyinf.basics.checks import called
 from pyinf.remeshing.shapes import gaps
+from pyinf.schemes.metric import matrices_at
 from pyinf.sharpening import tuning
 from pyinf.sharpening.source import Source
 
@@ -28,9 +29,8 @@ def unseen(level: Level) -> Floats:
 
 def _between_fixed_nodes(level: Level) -> Iterator[tuple[Indices, Floats]]:
     """The cubics can pass through a polygon's corners as if it were round, and miss its sides."""
-    pieces = (
-        level.inputs.g.items() if isinstance(level.inputs.g, Mapping) else [(None, level.inputs.g)]
-    )
+    given = level.inputs.given.g
+    pieces = given.items() if isinstance(given, Mapping) else [(None, given)]
     stops = _Stops(level)
     waiting: Mask = np.asarray(level.data.visibility.fixed[stops.corners].all(axis=1))
     linear = waiting.copy()
@@ -109,9 +109,10 @@ def _spread(index: Indices, count: Indices, corners: int) -> list[Floats]:
 
 
 def _inside_cells(level: Level) -> Iterator[tuple[Indices, Floats]]:
-    if not (callable(level.inputs.f) or callable(level.inputs.obstacle)):
+    given, data = level.inputs.given, level.data
+    if not any(map(callable, (*given[1:], level.inputs.metric))):
         return
-    layout, span = level.data.layout, level.data.span
+    layout, span = data.layout, data.skeleton.span
     dimension = layout.points.shape[1]
     steps = round((3 * tuning.DATA_SAMPLES) ** (1 / dimension))
     # A far stray must not thin out the search of the main piece.
@@ -123,32 +124,42 @@ def _inside_cells(level: Level) -> Iterator[tuple[Indices, Floats]]:
     points = np.concatenate([np.stack(grid, axis=-1).reshape(-1, dimension) for grid in grids])
     found, weights = layout.locator.locate(points)
     cells, weights, points = found[found >= 0], weights[found >= 0], points[found >= 0]
-    if callable(level.inputs.obstacle):
-        yield cells, called(level.inputs.obstacle, points) - values_at(level, cells, weights)
-        yield _near_contact(level, level.inputs.obstacle)
-    if callable(level.inputs.f):
+    for limit, sign in (given.obstacle, 1), (given.ceiling, -1):
+        if callable(limit):
+            yield cells, sign * (called(limit, points) - values_at(level, cells, weights))
+            yield _near_contact(level, limit, sign)
+
+    def missed(values: Floats, at_rows: Floats | None) -> Floats:
+        """Arms follow a jump or a bend between the corners, but may step over a spike."""
         nodal = np.full(len(layout.points), np.nan)
-        nodal[level.data.origins] = level.data.f
-        f, corners = called(level.inputs.f, points), nodal[layout.cells[cells].T]
-        # Arms follow a jump or a bend between the corners, but may step over a spike.
-        missed = np.maximum(f - corners.max(axis=0), corners.min(axis=0) - f)
-        # A load on one cell bends a flow line as it would a string.
-        width = _widths(level, cells) / layout.extent
-        yield cells, missed * width * span**2 / 8
+        nodal[data.origins] = 0 if at_rows is None else at_rows
+        corners = nodal[layout.cells[cells].T]
+        excess = np.maximum(values - corners.max(axis=0), corners.min(axis=0) - values)
+        return np.asarray(excess * _widths(level, cells) / layout.extent)
+
+    # A load on one cell bends a flow line as it would a string.
+    size, spread = np.abs(level.last.u).max(), np.ptp(level.last.u)
+    for name, load in ("f", 1), ("reaction", size), ("bias", spread / span):
+        if callable(term := getattr(given, name)):
+            yield (
+                cells,
+                missed(called(term, points), getattr(data.given, name)) * load * span**2 / 8,
+            )
+    # A cell that is longer than it seems takes its share of u's range.
+    if callable(metric := level.inputs.metric):
+        scales = np.abs(np.linalg.det(matrices_at(points, metric))) ** (1 / (2 * dimension))
+        yield cells, missed(scales, data.scales) * spread * data.span / span
 
 
-def _near_contact(level: Level, obstacle: Source) -> tuple[Indices, Floats]:
+def _near_contact(level: Level, limit: Source, sign: int) -> tuple[Indices, Floats]:
     """The tip of an obstacle may be finer than any grid, so look in each cell where u touches."""
-    layout, floor = level.data.layout, level.data.equation.obstacle
-    assert floor is not None
+    layout = level.data.layout
     touches, width = np.zeros(len(layout.points), dtype=bool), layout.cells.shape[1]
-    touches[level.data.origins] = level.last.u[: len(floor)] <= floor + 1e-9 * level.data.variation
+    touches[level.data.origins] = level.data.in_contact(level.cubics)
     cells = np.flatnonzero(touches[layout.cells].any(axis=1))
     weights = np.tile((1 + width * np.eye(width)) / (2 * width), (len(cells), 1))
     cells = cells.repeat(width)
     points = np.einsum("ij,ijk->ik", weights, layout.points[layout.cells[cells]])
-    above = (
-        called(obstacle, points) - values_at(level, cells, weights) if len(cells) else np.empty(0)
-    )
+    beyond = called(limit, points) - values_at(level, cells, weights) if len(cells) else np.empty(0)
     # The highest place is not likely to be one of these few.
-    return cells, 2 * above
+    return cells, 2 * sign * beyond

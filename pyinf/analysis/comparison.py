@@ -12,9 +12,9 @@ from pyinf.analysis.table import Record, format_table
 from pyinf.basics.arrays import Floats
 from pyinf.data import Data, nodal_values
 from pyinf.plot._axes import literal, plane_axes
-from pyinf.problem import Problem
+from pyinf.problem import Problem, require_problem
 from pyinf.solvers.solution import Solution
-from pyinf.solvers.solve import require_method, require_problem
+from pyinf.solvers.solve import require_method
 from pyinf.solvers.start import Start
 
 if TYPE_CHECKING:

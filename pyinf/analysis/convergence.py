@@ -21,12 +21,16 @@ from pyinf.schemes.meshless import Meshless
 from pyinf.schemes.two_scale import BoundaryTreatment, TwoScale
 from pyinf.sharpening.scheme import CubicReader
 from pyinf.sharpening.sharpen import sharpen as sharpen_solution
+from pyinf.solvers.evolve import evolve
 from pyinf.solvers.solve import require_method, solve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Beta = float | Literal["homogeneous", "inhomogeneous"]
+
+# Differences that hardly fall would stand for errors without bound.
+_LEAST_ORDER = 1 / 3
 
 _COLUMNS = {
     "h": ".4g",
@@ -116,8 +120,9 @@ def convergence_study(
     Parameters
     ----------
     case : gallery.Case
-        Without an exact solution, errors are measured against the finest mesh. If its
-        `domain` gives points, each is solved by `Meshless`, which has no theta.
+        Without an exact solution, a mesh's error is its difference from the next finer one, scaled
+        up by Richardson's rule. If its `domain` gives points, each is solved by `Meshless`, which
+        has no theta. A flow takes steps of at most eps² / 4.
     hs : iterable of float
     beta : float, "homogeneous" or "inhomogeneous", optional
         Take eps = eps_factor h^beta and theta = theta_factor h / eps, as in the paper; both
@@ -139,6 +144,8 @@ def convergence_study(
     if not isinstance(case, Case):
         raise TypeError(f"case must be a gallery.Case, such as gallery.aronsson(), not {case!r}")
     require_method(method)
+    if case.time is not None and (method != "auto" or tol is not None):
+        raise ValueError("a flow's steps take the default method and tol; leave those out")
     sizes = sorted({as_length(h, "each of hs") for h in hs}, reverse=True)
     if len(sizes) < 2:
         raise ValueError("hs must hold at least two different mesh sizes")
@@ -148,24 +155,47 @@ def convergence_study(
 
     finished = tqdm(_run(jobs, executor), case.name, len(jobs), unit="mesh", disable=not progress)
     levels = sorted(finished, key=lambda level: -level.record["h"])
-    if (finest := levels[-1].answer) is not None:
-        fine, fine_u, fixed = finest
-        if isinstance(fine, Mesh):
-            between: Callable[[Floats, Floats], Floats]
-            between = CubicReader(fine, fixed).values if sharpen else fine.interpolate
-        else:
-            cloud = replace(case, domain=lambda h: fine).problem(0, eps=scales(sizes[-1])[0])
-            between = partial(cloud.scheme._inner.values_at, cloud._inner)
-        for record, answer in levels[:-1]:
-            assert answer is not None
-            domain, u, _ = answer
-            points = domain.points if isinstance(domain, Mesh) else domain
-            record["error"] = float(np.nanmax(np.abs(between(fine_u, points) - u)))
     records = [level.record for level in levels]
+    if case.exact is None:
+        pairs = pairwise(levels)
+        differences = [_difference(case, a, b, sharpen, scales(b.record["h"])[0]) for a, b in pairs]
+        for record, error in zip(records, _errors_from(np.array(differences), sizes), strict=False):
+            record["error"] = float(error)
     for last, this in pairwise(records):
         if last["error"] > 0 and this["error"] > 0:
             this["order"] = math.log(last["error"] / this["error"], last["h"] / this["h"])
     return ConvergenceStudy(name=case.name, records=records)
+
+
+def _difference(
+    case: Case, coarse: _Level, fine: _Level, sharpened: bool, eps: float | None
+) -> float:
+    """The largest, at the coarser one's nodes."""
+    assert coarse.answer is not None
+    assert fine.answer is not None
+    (domain, u, _), (finer, fine_u, fixed) = coarse.answer, fine.answer
+    between: Callable[[Floats, Floats], Floats]
+    if isinstance(finer, Mesh):
+        between = CubicReader(finer, fixed).values if sharpened else finer.interpolate
+    else:
+        cloud = replace(case, domain=lambda h: finer).problem(0, eps=eps)
+        between = partial(cloud.scheme._inner.values_at, cloud._inner)
+    points = domain.points if isinstance(domain, Mesh) else domain
+    return float(np.nanmax(np.abs(between(fine_u, points) - u)))
+
+
+def _errors_from(differences: Floats, sizes: list[float]) -> Floats:
+    """If the error is C h^k, the meshes h and h' differ by that times 1 - (h' / h)^k.
+
+    k is the order that this makes true of the errors. With one difference
+    there is no order, and it stands as it is.
+    """
+    hs, errors = np.array(sizes), differences
+    if np.count_nonzero(measured := differences > 0) > 1:
+        for _ in range(20):
+            order = np.polyfit(np.log(hs[:-1][measured]), np.log(errors[measured]), 1)[0]
+            errors = differences / (1 - (hs[1:] / hs[:-1]) ** max(order, _LEAST_ORDER))
+    return errors
 
 
 def _scaling(
@@ -217,8 +247,14 @@ def _solve_level(
     elif boundary != "cut":
         raise ValueError("a cloud has no boundary to make a strip of; give the strip as case.fixed")
     problem = replace(case, domain=lambda h: domain).problem(h, **settings)
-    scheme, solution = problem.scheme, solve(problem, **options)
+    scheme = problem.scheme
     assert isinstance(scheme, TwoScale | Meshless)
+    if case.initial is None or case.time is None:
+        solution = solve(problem, **options)
+    else:
+        (solution,) = evolve(
+            problem, case.initial, case.time, dt=scheme.eps**2 / 4, threads=threads
+        )
     if sharpened:
         solution = sharpen_solution(solution, threads=threads)
     record = {

@@ -85,10 +85,8 @@ class _Judge:
     def measure(self, u: Floats) -> tuple[Misfit, float]:
         """The misfit, and the largest size of `Problem.residual`."""
         equation, (at_free, misfit) = self._operator.equation, self._operator.scan(u)
-        rows = equation.arms.rows
-        if equation.obstacle is not None:
-            at_free = np.minimum(at_free, u[:rows] - equation.obstacle)
-        off = float(np.abs(u[rows:] - equation.g).max())
+        at_free = equation.constrained(at_free, u)
+        off = float(np.abs(u[equation.arms.rows :] - equation.g).max(initial=0))
         self.passes.append(self.tally.passes)
         self.errors.append(math.nan if self._exact is None else np.nanmax(np.abs(u - self._exact)))
         unexplained = max(misfit.unexplained, off if off > roundoff_in(u) else 0)
@@ -141,7 +139,7 @@ class _Guest:
                 f"methods[{self._label!r}] must yield one value a node, with shape {order.shape}, "
                 f"not shape {values.shape}"
             )
-        return self._skeleton.hidden(values.copy(), self._problem._inner.g[0]).take(order)
+        return self._skeleton.hidden(values.copy(), self._problem._inner.filler).take(order)
 
     def _watch(self, monitor: Monitor, u: Floats) -> None:
         """From flat ground the largest residual can stand for long, so the total counts too."""

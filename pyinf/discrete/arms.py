@@ -15,7 +15,7 @@ from pyinf.machine.memory import require_memory
 _ARMS_PER_BLOCK = 2**16
 _MOST_BLOCKS = 2048
 _SOLVER_BYTES_PER_NODE = 400
-_MOST_SHORTENING = 30  # as in flat_top.pxd
+_MOST_SHORTENING = 30  # as in slope.pxd
 
 # A ring has no tip in a cell whose plane could magnify rounding more than this.
 WORST_CONDITION = 64.0
@@ -177,9 +177,10 @@ class Arms:
         first, *others = (u.take(corner) for corner in self.sites.corners.T)
         return _PLANE_ERROR * sum(float(np.abs(other - first).max()) for other in others)
 
-    def stranded(self) -> Indices:
-        """The caller's indices of the free nodes from which no fixed node can be reached."""
-        return np.sort(self.order[reading.stranded_rows(self.arrays())])
+    def stranded(self, anchored: Mask | None = None) -> Indices:
+        """The caller's indices of the free nodes that reach no fixed node or `anchored` row."""
+        anchored = np.zeros(self.rows, dtype=bool) if anchored is None else anchored
+        return np.sort(self.order[reading.stranded_rows(self.arrays(), anchored)])
 
     def tips(self, row: int, values: Floats) -> Floats:
         """Combine `values`, one row a node in the caller's numbering, at a row's tips."""

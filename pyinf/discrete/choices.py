@@ -36,14 +36,13 @@ class Choices:
         """Of R = -2 correction / l². The correction is the sum of c_j (u_j - u_i), and a constant.
 
         Each side's tip gives c_j = weight * rate / 2. A finite p adds the Laplacian's weights,
-        times the row's diffusivity.
+        times the row's diffusivity, and a reaction adds the row's leak to the diagonal.
         """
         operator, arms = self._operator, self._arms
-        scales, obstacle = 2 / arms.reach**2, operator.equation.obstacle
+        scales = 2 / arms.reach**2
+        residual = -scales * operator.correction
         is_held = np.ones(len(arms.order), dtype=bool)
-        is_held[: arms.rows] = False
-        if obstacle is not None:
-            is_held[: arms.rows] = self._u[: arms.rows] - obstacle < -scales * operator.correction
+        is_held[: arms.rows] = operator.equation.constrained(residual, self._u) != residual
         is_held[: arms.rows] &= self._kept
         scales *= self._kept & ~is_held[: arms.rows]
         terms = []
@@ -57,6 +56,8 @@ class Choices:
         rows, nodes, values = (np.concatenate(column) for column in zip(*terms, strict=True))
         values *= scales[rows]
         diagonal = np.bincount(rows, values, len(is_held)).astype(np.float64) + is_held
+        if len(operator.leaks):
+            diagonal[: arms.rows] += scales * operator.leaks
         return self._matrix(rows, nodes, -values, diagonal)
 
     def _strategy(self, side: int) -> tuple[csr_array, Floats]:

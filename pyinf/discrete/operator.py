@@ -52,34 +52,24 @@ class Operator:
         self.equation, self.team = equation, team
         self.arms = arms = equation.arms
         self._summaries = np.zeros((len(arms.blocks), 3))
-        diffusion = None if equation.diffusion is None else equation.diffusion.arrays()
-        self._sweeper: sweeps.Sweeper = _kernel.Sweeper(
-            arms.arrays(),
-            arms.block_rows,
-            equation.f,
-            equation.bias,
-            equation.obstacle,
-            diffusion,
-            self._summaries,
-        )
+        self._sweeper: sweeps.Sweeper = _kernel.Sweeper(equation, self._summaries)
         self._every_block = self._in_order([arms.blocks])
         self.tally = open_tally()
         # What `linearise` records.
         self.correction = np.empty(arms.rows)
         self.jacobian = self._sweeper.jacobian.base
         self.diffusivities = np.asarray(self._sweeper.diffusivities)
+        self.leaks = np.asarray(self._sweeper.leaks)
 
     def scan(self, u: Floats) -> tuple[Floats, Misfit]:
-        """R(u) - bias at the free nodes, whatever the obstacle; and the equation's misfit."""
+        """R(u) - target at the free nodes, whatever the obstacles; and the equation's misfit."""
         out = np.empty(self.arms.rows)
         return out, self._run(Pass.RESIDUAL, u, out, self._every_block)
 
     def residual(self, u: Floats) -> Floats:
         """What `Problem.residual` gives, in the scheme's own numbering."""
-        at_free, rows = self.scan(u)[0], self.arms.rows
-        if self.equation.obstacle is not None:
-            at_free = np.minimum(at_free, u[:rows] - self.equation.obstacle)
-        return np.concatenate([at_free, u[rows:] - self.equation.g])
+        at_free = self.equation.constrained(self.scan(u)[0], u)
+        return np.concatenate([at_free, u[self.arms.rows :] - self.equation.g])
 
     def measure(self, u: Floats) -> Misfit:
         return self.scan(u)[1]
@@ -98,10 +88,14 @@ class Operator:
         kind = Pass.LINEARISE_HELD if hold else Pass.LINEARISE
         return self._run(kind, u, self.correction, self._every_block, is_known)
 
+    def advance(self, u: Floats, step: Floats) -> None:
+        """Take a step, in place, from the `u` that was last linearised."""
+        self._sweeper.advance(u, step)
+
     def choose(self, u: Floats) -> tuple[Indices, Floats]:
         """For each row, the minimiser's arm and the maximiser's, or -1 to rest; and their rates.
 
-        A rate is twice the correction's derivative by that tip. The obstacle is left out here.
+        A rate is twice the correction's derivative by that tip. The obstacles are left out here.
         """
         self._sweeper.picks = picks = np.empty((self.arms.rows, 2), dtype="i8, f8")
         self._run(Pass.CHOOSE, u, self.correction, self._every_block)

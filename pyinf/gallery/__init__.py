@@ -7,37 +7,39 @@ True
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from pyinf.basics.arrays import Floats, Mask
-from pyinf.basics.checks import as_length, as_points
-from pyinf.data import Data, TaggedData, nodal_values
+from pyinf.basics.checks import as_length
+from pyinf.data import Data
+from pyinf.gallery._case import Case
 from pyinf.gallery._potential import potential_of_square
+from pyinf.gallery._terms import biased, ceiling, dead_core, discounted, flow, hyperbolic, warped
 from pyinf.geometry.mesh import Mesh
 from pyinf.meshing.generators import disk_mesh, polygon_mesh, rectangle_mesh
 from pyinf.meshing.sphere import sphere_mesh
-from pyinf.problem import Problem, as_exponent
+from pyinf.problem import as_exponent
 from pyinf.schemes.fixed import Fixed
-from pyinf.schemes.meshless import Meshless
 from pyinf.schemes.norms import EllipticNorm, Norm
-from pyinf.schemes.scheme import Scheme
-from pyinf.schemes.two_scale import TwoScale
-from pyinf.solvers.solution import Solution
 
 __all__ = [
     "Case",
     "angle",
     "aronsson",
     "aronsson_projected",
+    "biased",
     "cases",
+    "ceiling",
     "cone",
+    "dead_core",
+    "discounted",
     "finsler_cone",
+    "flow",
     "fundamental",
+    "hyperbolic",
     "obstacle",
     "paraboloid",
     "quadratic",
@@ -47,61 +49,12 @@ __all__ = [
     "sphere_latitude",
     "sphere_longitude",
     "square_potential",
+    "warped",
 ]
 
 _SQUARE = partial(rectangle_mesh, (-1, -1), (1, 1))
 _APEX = (1.5, 0.4)
 _CONTACT_RADIUS = 1 - math.sqrt(3) / 2
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Case:
-    """A problem apart from its discretisation. It pickles if its functions do.
-
-    Attributes
-    ----------
-    domain : callable
-        `domain(h=...)` makes a Mesh, or an array of points about h apart for a cloud.
-    g, f, obstacle, exact : number or callable
-        As for `Problem`. `exact` is the solution, if it is known.
-    norm : EllipticNorm, PNorm or FinslerNorm, optional
-    fixed : str, list of str or callable, optional
-        As for `TwoScale`. A cloud needs it, as a function of the coordinates.
-    name : str
-    p : float
-        As for `Problem`.
-    """
-
-    domain: Callable[..., Any]
-    g: TaggedData
-    f: Data = 0.0
-    obstacle: Data | None = None
-    exact: Data | None = None
-    norm: Norm | None = None
-    fixed: Fixed | None = None
-    name: str = "case"
-    p: float = math.inf
-
-    def problem(self, h: float, **options: Any) -> Problem:
-        """The problem at the size `h`. The options go to `TwoScale`, or to a cloud's `Meshless`."""
-        domain, options = self.domain(h=h), {"fixed": self.fixed, **options}
-        if isinstance(domain, Mesh):
-            scheme: Scheme = TwoScale(domain, norm=self.norm, **options)
-        else:
-            if self.norm is not None or options["fixed"] is None:
-                raise ValueError(f"{self.name} is on a cloud, so it needs fixed, and takes no norm")
-            if callable(options["fixed"]):
-                options["fixed"] = options["fixed"](*as_points(domain, "domain(h)").T)
-            scheme = Meshless(domain, **options)
-        return Problem(scheme, self.g, self.f, self.obstacle, p=self.p)
-
-    def error(self, solution: Solution) -> float:
-        """The largest error at a node."""
-        if self.exact is None:
-            raise ValueError(f"{self.name} has no exact solution to measure against")
-        nodes = np.arange(len(solution.u))
-        exact = nodal_values(solution.problem.scheme._inner, self.exact, "exact", nodes)
-        return float(np.nanmax(np.abs(solution.u - exact)))
 
 
 def aronsson() -> Case:
@@ -198,11 +151,14 @@ def paraboloid(*, p: float = 3.0) -> Case:
     return replace(radial(), name="paraboloid", domain=_SQUARE, p=as_exponent(p))
 
 
-def cases(*, surfaces: bool = False, finite_p: bool = False) -> list[Case]:
+def cases(*, surfaces: bool = False, finite_p: bool = False, terms: bool = False) -> list[Case]:
     """The cases in the plane for an infinite p, with default arguments; and others if asked."""
     makers = aronsson, aronsson_projected, quadratic, cone, angle, radial, obstacle, finsler_cone
     found = [make() for make in (*makers, quarter_annulus, square_potential)]
     found += [fundamental(), paraboloid()] * finite_p
+    found += [
+        make() for make in (biased, discounted, dead_core, ceiling, hyperbolic, warped, flow)
+    ] * terms
     return found + [sphere_latitude(), sphere_longitude(), sphere_cap()] * surfaces
 
 

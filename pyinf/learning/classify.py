@@ -168,7 +168,7 @@ def _extended(
 
     def finish(column: int) -> bool:
         """Return whether the solve stopped short."""
-        equation = Equation(arms, g[:, column].copy(), zeros, None, zeros, diffusion)
+        equation = Equation(arms, g[:, column].copy(), zeros, diffusion=diffusion)
         operator = Operator(equation, ALONE)
         flat = operator.measure(equation.complete(equation.g.mean()))
         monitor = Monitor(0, True, _MOST_STEPS, enough=_REDUCTION * flat.total)

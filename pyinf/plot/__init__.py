@@ -8,9 +8,10 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyinf.basics.arrays import Floats
-from pyinf.basics.checks import as_count
+from pyinf.basics.checks import as_count, as_floats
 from pyinf.data import Data, nodal_values
 from pyinf.geometry.mesh import Mesh, cell_gradients, is_surface
 from pyinf.plot._axes import literal, plane_axes, space_axes
@@ -34,13 +35,18 @@ def solution(
     *,
     kind: Literal["contour", "surface"] = "contour",
     fixed: bool = False,
+    levels: int | ArrayLike | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """u, as filled contours or, in 2D, as a surface. With `fixed`, dots mark the fixed nodes."""
+    """u, as filled contours or, in 2D, as a surface. With `fixed`, dots mark the fixed nodes.
+
+    `levels` is about how many bands of colour there are, or the rising values between them. Several
+    pictures with the same values share one scale.
+    """
     require_solution(solution)
-    scheme = solution.problem.scheme
+    scheme, colours = solution.problem.scheme, _bands(levels, solution.u)
     if kind == "contour" or (kind == "surface" and _is_on_surface(scheme)):
-        ax = _field(scheme, solution.u, "u", ax, cmap="viridis")
+        ax = _field(scheme, solution.u, "u", ax, **colours)
         return _mark_fixed(ax, solution) if fixed else ax
     if kind != "surface":
         raise ValueError(f"kind must be 'contour' or 'surface', not {kind!r}")
@@ -49,10 +55,10 @@ def solution(
         raise ValueError("a surface needs points in 2D; use kind='contour'")
     space = space_axes(ax)
     if isinstance(scheme._inner, MeshSkeleton):
-        style = {"cmap": "viridis", "linewidth": 0, "antialiased": False}
+        style = {**colours, "linewidth": 0, "antialiased": False}
         space.plot_trisurf(*points.T, solution.u, triangles=scheme._inner.mesh.cells, **style)
     else:
-        space.scatter(*points.T, solution.u, c=solution.u, s=_marker_size(points))
+        space.scatter(*points.T, solution.u, c=solution.u, s=_marker_size(points), **colours)
     space.set(xlabel="x", ylabel="y", zlabel="u")
     return _mark_fixed(space, solution) if fixed else plane_axes(space)
 
@@ -83,11 +89,11 @@ def gradient(solution: Solution, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def contact(solution: Solution, *, ax: "Axes | None" = None) -> "Axes":
-    """The solution, with the set where it rests on the obstacle and that set's free boundary."""
+    """The solution, with the set where it rests on the obstacle or the ceiling."""
     require_solution(solution)
     scheme, touching = solution.problem.scheme, solution.contact
-    if solution.problem._inner.obstacle is None:
-        raise ValueError("solution has no obstacle, and so no contact set")
+    if solution.problem.obstacle is None and solution.problem.ceiling is None:
+        raise ValueError("solution has no obstacle or ceiling, and so no contact set")
     ax = _field(scheme, solution.u, "u", ax, cmap="Blues")
     points = _points_of(scheme)
     if points.shape[1] == 1:
@@ -167,6 +173,25 @@ def arms(scheme: Scheme, node: int, *, ax: "Axes | None" = None) -> "Axes":
     return _label_axes(axes, dimension)
 
 
+def _bands(levels: int | ArrayLike | None, u: Floats) -> dict[str, Any]:
+    """The colours for a solution. Values beyond the levels get the colours at the ends."""
+    from matplotlib import colormaps
+    from matplotlib.colors import BoundaryNorm
+    from matplotlib.ticker import MaxNLocator
+
+    if levels is None:
+        return {"cmap": "viridis"}
+    low, high = np.nanmin(u), np.nanmax(u)
+    if np.ndim(levels) == 0:
+        levels = MaxNLocator(as_count(levels, "levels")).tick_values(low, high)
+    edges, most = as_floats(levels, "levels"), colormaps["viridis"].N
+    is_usable = edges.ndim == 1 and 1 < len(edges) < most and np.isfinite(edges).all()
+    if not (is_usable and (np.diff(edges) > 0).all()):
+        raise ValueError(f"levels must be a count, or from 2 to {most - 1} numbers that rise")
+    beyond: Any = ("neither", "min", "max", "both")[(low < edges[0]) + 2 * (high > edges[-1])]
+    return {"cmap": "viridis", "norm": BoundaryNorm(edges, most, extend=beyond)}
+
+
 def _columns(points: Floats) -> list[Floats]:
     return [*points.T, np.zeros(len(points))] if points.shape[1] == 1 else [*points.T]
 
@@ -208,7 +233,10 @@ def _field(scheme: Scheme, values: Floats, label: str, ax: "Axes | None", **styl
         colours = _painted(space, scheme._inner.mesh, values, **style)
     elif isinstance(scheme._inner, MeshSkeleton):
         ax, dimension = plane_axes(ax), 2
-        colours = _contours(ax, scheme._inner.mesh, values, "contourf", levels=_LEVELS, **style)
+        bands: dict[str, Any] = {"levels": _LEVELS}
+        if "norm" in style:
+            bands = {"levels": style["norm"].boundaries, "extend": style["norm"].extend}
+        colours = _contours(ax, scheme._inner.mesh, values, "contourf", **bands, **style)
     else:
         axes: Any = space_axes(ax) if dimension == 3 else plane_axes(ax)
         colours = axes.scatter(*points.T, c=values, s=_marker_size(points), linewidths=0, **style)
@@ -223,15 +251,20 @@ def _is_on_surface(scheme: Scheme) -> bool:
     return isinstance(scheme._inner, MeshSkeleton) and is_surface(scheme._inner.mesh)
 
 
-def _painted(space: Any, mesh: Mesh, values: Floats, cmap: str, **limits: float) -> Any:
+def _painted(space: Any, mesh: Mesh, values: Floats, cmap: str, **limits: Any) -> Any:
     """In bands of colour, which show the shape as contours would. Parts with no value are grey."""
     from matplotlib import colormaps
 
-    bands = colormaps[cmap].resampled(_LEVELS).with_extremes(bad="0.8")
-    style = {"cmap": bands, "linewidth": 0, "antialiased": False}
+    bands = colormaps[cmap] if "norm" in limits else colormaps[cmap].resampled(_LEVELS)
+    style = {"cmap": bands.with_extremes(bad="0.8"), "linewidth": 0, "antialiased": False}
     painted = space.plot_trisurf(*mesh.points.T, triangles=mesh.cells, **style)
     painted.set_array(values[mesh.cells].mean(axis=1))
-    painted.set_clim(limits.get("vmin", np.nanmin(values)), limits.get("vmax", np.nanmax(values)))
+    if "norm" in limits:
+        painted.set_norm(limits["norm"])
+    else:
+        painted.set_clim(
+            limits.get("vmin", np.nanmin(values)), limits.get("vmax", np.nanmax(values))
+        )
     # Matplotlib would otherwise hide any dots behind the whole surface.
     space.computed_zorder = False
     return painted

@@ -117,7 +117,7 @@ def fill(
             f"values must be a 1D, 2D or 3D array of real numbers, not {len(shape)}D; name an "
             "axis of channels with channel_axis"
         )
-    require_choice(unreachable)
+    require_choice(unreachable, may_keep=False)
     if contrast is not None and guide is None:
         raise ValueError("contrast scales the differences of a guide; give guide too")
     require_method(method, as_radius(radius), guide=guide, ignore=ignore, reference=reference)

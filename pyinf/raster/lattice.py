@@ -100,8 +100,7 @@ class Lattice:
             raise unusable_value(g[node].item(), self._describe(self._known[node]))
         arms, settings = self._skeleton.arms, self._settings
         least, greatest = data_ranges(arms.start, arms.nodes.ravel(), self._voids, g)
-        zeros = np.zeros(arms.rows)
-        equation = Equation(arms, g, zeros, None, zeros)
+        equation = Equation(arms, g, np.zeros(arms.rows))
         spreads = greatest - least
         if _LIKE_RANGES * spreads.min(initial=np.inf, where=spreads > 0) >= np.ptp(g):
             problem = problem_of(Scheme(self._skeleton), equation)

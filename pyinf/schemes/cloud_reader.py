@@ -35,27 +35,20 @@ class CloudReader:
         self._tree, self._rounding, self._usual = KDTree(points), rounding_of(points), usual
 
     def values(self, equation: Equation, u: Floats, queries: Floats) -> Floats:
-        """With the f and the obstacle of the nearest free node."""
+        """With the f, the obstacle and the other terms of the nearest free node."""
         gaps, closest = map(np.asarray, self._tree.query(queries))
         values, radii = u[closest], self._radii[closest]
         wanted = np.flatnonzero((gaps > SAME_POINT * radii + self._rounding) & ~np.isnan(values))
         sources = np.zeros(len(queries), dtype=np.int64)
-        if has_data := equation.f.any() or (equation.obstacle is not None and len(equation.f)):
+        if not equation.arms.rows:
+            equation = Equation(equation.arms, equation.g, equation.f, diffusion=equation.diffusion)
+        if not equation.has_only("diffusion"):
             free = equation.arms.order[: equation.arms.rows]
             sources[wanted] = KDTree(self._points[free]).query(queries[wanted])[1]
         for part in self._batches(queries, radii, wanted):
             arms, laplacian = self._arms(queries[part], radii[part], ~np.isnan(u))
-            f, floor = np.zeros(len(part)), equation.obstacle
-            local = Equation(
-                arms,
-                np.nan_to_num(u),
-                equation.f[sources[part]] if has_data else f,
-                floor[sources[part]] if has_data and floor is not None else None,
-                f,
-                None
-                if equation.diffusion is None
-                else replace(equation.diffusion, laplacian=laplacian),
-            )
+            diffusion = equation.diffusion and replace(equation.diffusion, laplacian=laplacian)
+            local = equation.on(arms, np.nan_to_num(u), sources[part], diffusion)
             Operator(local, ALONE).sweep(solved := local.complete(values[part]), backward=False)
             values[part] = solved[: len(part)]
         return np.asarray(values, dtype=np.float64)

@@ -58,14 +58,15 @@ class DualSphere:
     def gauge(self) -> Gauge:
         """The dual norm for kernels: the stretch, its inverse, and the tables of gauge.pxd."""
         inverse = np.linalg.inv(self._stretch).astype(np.float64)
+        none = np.empty((0, 0, 0, 0))
         if self._is_ellipsoid:
-            return self._stretch, inverse, np.empty((0, 0, 0)), np.empty((0, 0, 0, 0))
+            return self._stretch, inverse, np.empty((0, 0, 0)), none, none
         vectors, nudges = self._cube_faces(), 1e-6 * np.eye(self._dimension)
         dents = self._norm.dual(vectors @ self._stretch) / np.linalg.norm(vectors, axis=-1)
         ahead, behind = (
             self._norm((vectors[..., None, :] + n) @ inverse) for n in (nudges, -nudges)
         )
-        return self._stretch, inverse, dents, (ahead - behind) / 2e-6
+        return self._stretch, inverse, dents, (ahead - behind) / 2e-6, none
 
     @cached_property
     def gauge_error(self) -> float:

@@ -27,14 +27,14 @@ def tag_names(fixed: object) -> list[str]:
     return names
 
 
-def fixed_nodes(mesh: Mesh, fixed: Fixed | None) -> Mask:
+def fixed_nodes(mesh: Mesh, fixed: Fixed | None, *, may_be_empty: bool = False) -> Mask:
     count = len(mesh.points)
     if fixed is None:
-        if not len(mesh.boundary_nodes):
+        if not (len(mesh.boundary_nodes) or may_be_empty):
             raise ValueError(
                 "this surface is closed, so it has no boundary to fix; name the nodes with fixed="
             )
-        return as_fixed_mask(mesh.boundary_nodes, count)
+        return as_fixed_mask(mesh.boundary_nodes, count, may_be_empty=True)
     if names := tag_names(fixed):
         mask = np.zeros(count, dtype=bool)
         for name in names:
@@ -48,4 +48,4 @@ def fixed_nodes(mesh: Mesh, fixed: Fixed | None) -> Mask:
             )
     else:
         mask = as_array(fixed, "fixed")  # type: ignore[arg-type]
-    return as_fixed_mask(mask, count)
+    return as_fixed_mask(mask, count, may_be_empty=may_be_empty)

@@ -26,7 +26,7 @@ from pyinf.geometry.mesh import Mesh
 from pyinf.geometry.visibility import Visibility
 from pyinf.machine.threads import Team, slices
 from pyinf.schemes.elements import element_laplacian
-from pyinf.schemes.near_arms import SHORTEST
+from pyinf.schemes.extra_arms import SHORTEST
 from pyinf.schemes.scheme import Scheme
 from pyinf.schemes.skeleton import MeshSkeleton
 from pyinf.schemes.surface_arms import Rows

@@ -48,8 +48,8 @@ class Graph(Scheme):
     directed : bool, optional
         If False, an edge runs both ways, with the lesser of its lengths. If True, row i alone
         gives the arms of node i. The default is True, with a warning if the choice matters.
-    unreachable : {"raise", "nan"}
-        What to do with the nodes that have no path to a fixed one.
+    unreachable : {"raise", "nan", "keep"}
+        What to do with the nodes that have no path to a fixed one. "keep" is as for `TwoScale`.
 
     Examples
     --------
@@ -73,7 +73,7 @@ class Graph(Scheme):
             lengths, fixed = lengths_of(lengths, weight), places_of(lengths, fixed)
         matrix = _as_rows(lengths)
         count = matrix.shape[0]
-        is_fixed = as_fixed_mask(fixed, count)
+        is_fixed = as_fixed_mask(fixed, count, may_be_empty=unreachable == "keep")
         require_room_for_arms(count, matrix.nnz, 24, "use fewer edges")
         edges = _as_edges(matrix)
         if directed is not None and not directed and not _equals_its_transpose(matrix):

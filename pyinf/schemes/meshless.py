@@ -52,8 +52,9 @@ class Meshless(Scheme):
         an eps of its own.
     weighted : bool
         If True, an arm has its true length. If False it has length `eps`, as in the paper.
-    unreachable : {"raise", "nan"}
-        What to do with the points that a given `eps` joins to no fixed one.
+    unreachable : {"raise", "nan", "keep"}
+        What to do with the points that a given `eps` joins to no fixed one. "keep" is as for
+        `TwoScale`.
 
     Examples
     --------
@@ -72,7 +73,7 @@ class Meshless(Scheme):
     ) -> None:
         require_choice(unreachable)
         cloud = self._cloud = frozen(as_points(points, "points"))
-        is_fixed = _fixed_points(points, cloud, fixed)
+        is_fixed = _fixed_points(points, cloud, fixed, unreachable == "keep")
         rounding, tree, count = rounding_of(cloud), KDTree(cloud), len(cloud)
         typical = typical_neighbourhood(cloud) if eps is None else None
         eps, surveys = (eps, []) if typical is None else separate_surveys(tree, typical)
@@ -182,7 +183,7 @@ class _Cloud(Skeleton):
         return values.reshape(queries.shape[:-1])
 
 
-def _fixed_points(points: ArrayLike, cloud: Floats, fixed: ArrayLike) -> Mask:
+def _fixed_points(points: ArrayLike, cloud: Floats, fixed: ArrayLike, may_be_empty: bool) -> Mask:
     hint = (
         f"points has shape {cloud.shape}, which is {len(cloud)} points in {cloud.shape[1]} "
         "dimensions; for separate arrays x, y, pass numpy.column_stack([x, y])"
@@ -190,7 +191,7 @@ def _fixed_points(points: ArrayLike, cloud: Floats, fixed: ArrayLike) -> Mask:
     if isinstance(points, tuple) and len(cloud) <= 3 and cloud.shape[1] > 16:
         raise ValueError(hint)
     try:
-        return as_fixed_mask(fixed, len(cloud))
+        return as_fixed_mask(fixed, len(cloud), may_be_empty=may_be_empty)
     except ValueError as error:
         if len(cloud) <= 3 < cloud.shape[1]:
             raise ValueError(f"{hint} ({error})") from None

@@ -29,7 +29,7 @@ class Scheme:
         return f"{len(arms.order):,} nodes, {arms.rows:,} free, {arms.count:,} arms"
 
 
-def as_fixed_mask(fixed: ArrayLike, count: int) -> Mask:
+def as_fixed_mask(fixed: ArrayLike, count: int, *, may_be_empty: bool = False) -> Mask:
     given = as_array(fixed, "fixed")
     if given.dtype.kind in "iu" and given.size == count > 2 and np.isin(given, (0, 1)).all():
         raise ValueError("fixed looks like a mask of 0 and 1; convert it with .astype(bool)")
@@ -44,9 +44,10 @@ def as_fixed_mask(fixed: ArrayLike, count: int) -> Mask:
         )
     mask = np.zeros(count, dtype=bool)
     mask[as_indices(given, count, "fixed")] = True
-    if not mask.any():
+    if not (mask.any() or may_be_empty):
         raise ValueError(
             f"fixed selects no node, so no fixed node can be reached from any of the {count:,} "
-            "free nodes; fix at least one"
+            "free nodes; fix at least one, or pass unreachable='keep' for a problem with a "
+            "reaction or in time"
         )
     return mask

@@ -26,6 +26,8 @@ class Skeleton:
     points: Floats | None = None
     # The nodes that no data reaches. To solvers they copy the first fixed node; users see NaN.
     unreached: Indices | None = None
+    # Such nodes were kept as they are, for a reaction or the flow in time to determine.
+    has_loose_parts: bool = False
 
     def hidden(self, values: Floats, filler: float = np.nan) -> Floats:
         """One value a node, changed in place at the unreached ones."""
@@ -48,9 +50,9 @@ class Skeleton:
         """A new problem's equation, as the arms need it. Sharpened ones suit one problem."""
         return equation
 
-    def nodal_f(self, equation: Equation) -> Floats:
-        """f at the free nodes. Sharpened arms hold its means along them instead."""
-        return equation.f
+    def posed(self, equation: Equation) -> Equation:
+        """With the data as it was given, which `suited` may have changed."""
+        return equation
 
     def describe(self, node: int) -> str:
         """A node, in the words of an error."""
@@ -88,6 +90,7 @@ class MeshSkeleton(Skeleton):
     mesh: Mesh
     norm: Norm | None
     has_strip: bool = False
+    metric: Floats | None = None  # a matrix for each node, if it varies
 
     @cached_property
     def laplacian(self) -> Laplacian:

@@ -26,6 +26,8 @@ from pyinf.machine.threads import Team
 from pyinf.schemes.directions import DualSphere
 from pyinf.schemes.fixed import Fixed, fixed_nodes
 from pyinf.schemes.mesh_arms import LEAST_BYTES_PER_ARM, MeshArms
+from pyinf.schemes.metric import Metric, MetricData, norm_and_metric
+from pyinf.schemes.metric_arms import MetricArms
 from pyinf.schemes.near_arms import NearArms
 from pyinf.schemes.norms import Norm
 from pyinf.schemes.placing import Placer
@@ -43,8 +45,8 @@ _LONG_CELL, _MUCH = 1.3, 0.2
 class TwoScale(Scheme):
     """Arms of length `eps` from each free node, with tips interpolated on a mesh.
 
-    On a surface, arms follow geodesics. It takes no `norm`, no "strip", and `directions` only as
-    a count.
+    On a surface, arms follow geodesics. It takes no `norm`, `metric` or "strip", and `directions`
+    only as a count.
 
     Parameters
     ----------
@@ -62,12 +64,18 @@ class TwoScale(Scheme):
         every node within 2 `eps` of the boundary, and so allows no wall.
     norm : EllipticNorm, PNorm or FinslerNorm, optional
         The paper's F. The default is Euclidean.
+    metric : number, array_like or callable, optional
+        In place of `norm`: a step v at x has the length sqrt(v . M(x) v). It is a constant, has a
+        row for each node, or is a function of the arrays x, y[, z]. Its values are d by d matrices,
+        or numbers a, which stand for a I. A given `eps` is a length in the metric. By default each
+        node has its own, so that all reach as many cells, and `eps` reads as their mean.
     fixed : str, list of str, array_like or callable, optional
         The nodes where u = g: a tag, several tags, a mask, indices, or a function of the arrays
         x, y[, z] that gives a mask. The default is the boundary. Boundary that is left out is a
         wall, across which nothing flows.
-    unreachable : {"raise", "nan"}
-        What to do with the parts that have no fixed node.
+    unreachable : {"raise", "nan", "keep"}
+        What to do with the parts that have no fixed node. "keep" is for a problem with a reaction,
+        or for `evolve`, and also lets `fixed` be empty.
     threads : int, optional
         How many threads build the arms. The default is as for `solve`.
 
@@ -87,6 +95,7 @@ class TwoScale(Scheme):
         directions: int | ArrayLike | None = None,
         boundary: BoundaryTreatment = "cut",
         norm: Norm | None = None,
+        metric: MetricData | None = None,
         fixed: Fixed | None = None,
         unreachable: Unreachable = "raise",
         threads: int | None = None,
@@ -109,12 +118,17 @@ class TwoScale(Scheme):
         }
         for name in (name for name, is_given in flat_only.items() if is_given):
             refuse_surface(mesh, name)
-        is_fixed, dimension = fixed_nodes(mesh, fixed), mesh.cells.shape[1] - 1
+        norm, metric = norm_and_metric(mesh, norm, metric)
+        field = None if metric is None else Metric(mesh, metric)
+        is_fixed = fixed_nodes(mesh, fixed, may_be_empty=unreachable == "keep")
+        dimension = mesh.cells.shape[1] - 1
         sphere = DualSphere(norm, dimension)
         _warn_of_loose_nodes(mesh, is_fixed)
         piece = _piece_to_solve(mesh, is_fixed)
         # Measured in the dual norm, the defaults do not depend on the norm's scale.
-        h, span = (length / sphere.radius for length in mesh._inner.scale_of(piece))
+        scale = float(field.scales[mesh._inner.in_a_cell].mean()) if field else 1.0
+        h, span = (scale * length / sphere.radius for length in mesh._inner.scale_of(piece))
+        scales = scale if eps is None or field is None else field.scales
         eps = max(h ** (2 / 3) * span ** (1 / 3), h) if eps is None else as_length(eps, "eps")
 
         def require_room(count: float) -> None:
@@ -142,7 +156,13 @@ class TwoScale(Scheme):
         self._mesh, self._eps, self._boundary = mesh, eps, str(boundary)
         self._directions = frozen(vectors)
         with Team(threads) as team:
-            arms = self._build_arms(is_fixed[mesh._inner.node_order], sphere, team)
+            is_fixed = is_fixed[mesh._inner.node_order]
+            if field is None:
+                arms = self._build_arms(is_fixed, sphere, team)
+            else:
+                arms = self._metric_arms(
+                    is_fixed, field, np.full(len(is_fixed), eps) / scales, team
+                )
         skeleton = MeshSkeleton(
             arms=arms,
             span=span,
@@ -150,6 +170,7 @@ class TwoScale(Scheme):
             mesh=mesh,
             norm=norm,
             has_strip=boundary == "strip",
+            metric=field.nodal if field else None,
         )
         remedy = "fix a node in each part of the mesh"
         if fixed is None and not is_surface(mesh):
@@ -161,12 +182,7 @@ class TwoScale(Scheme):
         longest = float(np.linalg.norm(offsets, axis=1).max())
         if isinstance(layout, Surface):
             return SurfaceArms(layout, fixed, self._eps, len(offsets), team).build()
-        # A node in no cell stays fixed.
-        free = layout.in_a_cell & ~fixed
-        if self._boundary == "strip":
-            free = _inside_strip(layout, free, 2 * longest)
-        elif not free.any():
-            warn("mesh has no free node, as all are fixed, so u will be g; refine it")
+        free = self._free_nodes(fixed, longest)
         make_placer = partial(Placer, layout, offsets, self._eps)
         if np.array_equal(fixed & layout.in_a_cell, layout.on_boundary):
             is_cut = self._boundary == "cut"
@@ -178,6 +194,20 @@ class TwoScale(Scheme):
         near_arms = NearArms(Visibility(layout, fixed), sphere, placer)
         near = near_arms.near()
         return MeshArms(placer, free & ~near, free & near, team).by_visibility(near_arms)
+
+    def _metric_arms(self, fixed: Mask, metric: Metric, radii: Floats, team: Team) -> Arms:
+        free = self._free_nodes(fixed, float((radii * metric.longest).max()))
+        visibility = Visibility(self._mesh._inner, fixed)
+        return MetricArms(visibility, metric, self._directions, radii).build(free, team)
+
+    def _free_nodes(self, fixed: Mask, longest: float) -> Mask:
+        """A node in no cell stays fixed."""
+        free = self._mesh._inner.in_a_cell & ~fixed
+        if self._boundary == "strip":
+            return _inside_strip(self._mesh._inner, free, 2 * longest)
+        if not free.any():
+            warn("mesh has no free node, as all are fixed, so u will be g; refine it")
+        return free
 
     @property
     def mesh(self) -> Mesh:
@@ -207,7 +237,8 @@ class TwoScale(Scheme):
     def directions(self) -> Floats:
         """The arms' directions, one a row, each of length 1 in the dual norm.
 
-        On a surface they are in the plane, and each node turns them as it likes.
+        On a surface they are in the plane, and each node turns them as it likes. Under a metric
+        that varies, each node stretches them to its own ellipse.
         """
         return self._directions
 
@@ -264,6 +295,7 @@ def _inside_strip(layout: Layout, free: Mask, width: float) -> Mask:
     if not inside.any():
         raise ValueError(
             f"boundary='strip' fixes every node within 2 eps = {width:.3g} of the "
-            "boundary, which leaves no free node; lower eps, or use boundary='cut'"
+            "boundary, which leaves no free node; lower eps (or a study's eps_factor), or use "
+            " boundary='cut'"
         )
     return inside

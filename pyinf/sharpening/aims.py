@@ -12,7 +12,7 @@ from pyinf._kernels import aiming
 from pyinf._kernels.aiming import Section
 from pyinf._kernels.records import AimArrays, PlanArrays
 from pyinf._kernels.vectors import fastest
-from pyinf.basics.arrays import Floats, Indices
+from pyinf.basics.arrays import Floats, Indices, frozen
 from pyinf.discrete.arms import Arms, require_room_for_arms
 from pyinf.discrete.equation import Equation
 from pyinf.machine.threads import slices
@@ -24,7 +24,7 @@ from pyinf.sharpening.cubics import Cubics
 from pyinf.sharpening.data import MeshData
 from pyinf.sharpening.laplacian import corrected_diffusion
 from pyinf.sharpening.plan import Plan, plan_arms, with_extrema
-from pyinf.sharpening.source import Means, means_of
+from pyinf.sharpening.source import Means, as_shares, means_of, offsets_of
 from pyinf.sharpening.stencils import ROWS_PER_TASK
 
 _kernel = fastest(aiming)
@@ -49,8 +49,8 @@ def aim(cubics: Cubics, data: MeshData, last: Aims | None, accuracy: float) -> A
         table, arrays = last.table, last.arrays.copy()
     else:
         last, (table, arrays) = None, _laid_out(plan, data)
-    gauge, rows = data.run.sphere.gauge, (data.origins, data.labels, data.f)
-    aimer = _kernel.Aimer(cubics.arrays(), gauge, table, arrays, *rows, tuning)
+    rows = data.origins, data.labels, data.loads(cubics), data.bias
+    aimer = _kernel.Aimer(cubics.arrays(), data.gauge(cubics), table, arrays, *rows, tuning)
     if last is None:
         corners = np.flatnonzero(plan.at_corners)
         table.lengths[corners] = corner_lengths(aimer, cubics, data, corners, plan.least[corners])
@@ -59,12 +59,29 @@ def aim(cubics: Cubics, data: MeshData, last: Aims | None, accuracy: float) -> A
         slices(0, len(data.f), ROWS_PER_TASK),
     )
 
+    return _posed(cubics, data, plan, table, arrays, last.means if last else None)
+
+
+def _posed(
+    cubics: Cubics,
+    data: MeshData,
+    plan: Plan,
+    table: PlanArrays,
+    arrays: AimArrays,
+    means: Means | None,
+) -> Aims:
+    """The equation on the aimed arms. `means` are the last round's."""
     start, equation = table.sections[:: Section.SECTIONS].copy(), data.equation
-    means, shares, mismatches = None, None, np.ones(len(data.f))
+    shares, mismatches, absorbed = None, np.ones(len(data.f)), 0 * data.f
+    if equation.reaction is not None:
+        # c u = c w + c (u - w). The first part joins f, so that arms are flattened at extrema.
+        w = cubics.values[data.origins]
+        absorbed, decay = equation.reaction * w, equation.reaction
+        equation = replace(equation, f=data.f - absorbed, reaction=None, decay=decay, anchor=w)
     if data.source is not None and len(data.f):
         points = data.layout.points.take(data.order, axis=0)
-        means = means_of(data.source, data.f, points, start, arrays, last.means if last else None)
-        f, shares = means.as_shares(start)
+        means = means_of(data.source, data.f, points, start, arrays, means)
+        f, shares = as_shares(means.values - absorbed.repeat(np.diff(start)), start)
         equation = replace(equation, f=f)
     if equation.diffusion is not None:
         equation = replace(equation, diffusion=corrected_diffusion(cubics, data, plan))
@@ -73,10 +90,25 @@ def aim(cubics: Cubics, data: MeshData, last: Aims | None, accuracy: float) -> A
         # A bridge has its share of f in its constant, and so is not flattened.
         shares = np.ones(len(arrays.nodes)) if shares is None else shares
         shares[bridges] = 0
-    tips = arrays.nodes, arrays.weights
-    arms = Arms(equation.arms.order, start, *tips, table.lengths, 0, arrays.inverse_lengths)
-    arms = replace(arms, constants=arrays.constants, shares=shares)
+    reach, inverses = table.lengths, arrays.inverse_lengths
+    if data.metric is not None:
+        reach, inverses = reach * data.scales, 1 / _measured(data, start, arrays)
+    tips = frozen(arrays.nodes), frozen(arrays.weights)
+    arms = Arms(equation.arms.order, start, *tips, frozen(reach), 0, frozen(inverses))
+    arms = replace(arms, constants=frozen(arrays.constants), shares=shares)
     return Aims(replace(equation, arms=arms), plan, mismatches, table, arrays, means)
+
+
+def _measured(data: MeshData, start: Indices, arrays: AimArrays) -> Floats:
+    """The arms' lengths in the metric. One that stays at its node keeps the length that it has."""
+    assert data.metric is not None
+    offsets = offsets_of(data.layout.points.take(data.order, axis=0), start, arrays)
+    lengths, moves = (
+        data.scales.repeat(np.diff(start)) / arrays.inverse_lengths,
+        offsets.any(axis=1),
+    )
+    lengths[moves] = data.metric.lengths(data.origins.repeat(np.diff(start))[moves], offsets[moves])
+    return lengths
 
 
 def _laid_out(plan: Plan, data: MeshData) -> tuple[PlanArrays, AimArrays]:

@@ -25,7 +25,7 @@ def bridge(
 
     Return the places of those, and each row's *mismatch*: the excess over f L² / 2, up to 1.
     """
-    visibility, nodes, f = data.visibility, data.origins[rows], data.f[rows]
+    visibility, nodes, f = data.visibility, data.origins[rows], data.loads(cubics)[rows]
     firsts = sections[:-1].reshape(-1, Section.SECTIONS)[rows]
     down, centres = firsts[:, Section.AIMED] + (f > 0), data.layout.points[nodes]
     corners = data.layout.points[data.order[arms.nodes[down]]]
@@ -39,13 +39,16 @@ def bridge(
     cells[fractions < 1], weights[fractions < 1], offsets[fractions < 1] = 0, 0, 0
     means = np.tile(f, 2)
     if data.source is not None:
-        origins = np.tile(centres, (2, 1))
-        means = means_along(data.source, origins, means, offsets, np.abs(f).mean())
+        origins, own = np.tile(centres, (2, 1)), np.tile(data.f[rows], 2)
+        excess = means_along(data.source, origins, own, offsets, np.abs(data.f).mean()) - own
+        means += excess * np.tile(data.scales[rows], 2) ** 2
     # The heights that the node's slope would reach, were it not for f.
     heights = cubics.at(cells, weights)[:, 0] + means * halves.ravel()
     (near, far), values = heights.reshape(2, -1), cubics.values
     cells, weights, excess = cells[: len(f)], weights[: len(f)], (far + values[nodes]) / 2 - near
-    mismatches = np.where(is_whole, np.abs(excess / (f * halves[0])), 1).clip(max=1)
+    mismatches = np.where(is_whole, np.abs(excess) / (np.abs(f) * halves[0] + 1e-300), 1).clip(
+        max=1
+    )
     # The highest of a ridge's nodes lifts them all, so each must err low.
     near = near - 2 * np.sign(f) * np.abs(excess)
     holds = is_whole & ((near - values[nodes]) * f > 0)

@@ -32,7 +32,8 @@ def corner_lengths(
     points, allowed = data.layout.points, float(cubics.misfits.max())
     # An arm that is cut short would seem straight at any length.
     to_data = KDTree(points[data.visibility.fixed]).query(points[data.origins[rows]])[0]
-    longest = 2 * to_data / data.run.sphere.longest
+    to_data = np.minimum(to_data, data.layout.extent * 2)
+    longest = 2 * to_data / data.longest
     lengths: Floats = np.maximum(longest, shortest)
     waiting, was_straight = np.arange(len(rows)), np.zeros(len(rows), dtype=bool)
     # S at the last five trials. Each is shorter by √2, so they run from 4L to L.

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyinf.basics.arrays import Floats
 from pyinf.discrete.diffusion import Diffusion
 from pyinf.sharpening.cubics import Cubics
 from pyinf.sharpening.data import MeshData
@@ -28,7 +29,22 @@ def corrected_diffusion(cubics: Cubics, data: MeshData, plan: Plan) -> Diffusion
     for a, b in np.ndindex(hessians.shape[1:]):
         moments = laplacian.weights * steps[:, a] * steps[:, b] / 2
         missed -= hessians[:, a, b] * np.bincount(laplacian.owners, moments, len(missed))
+    if data.bias.any():
+        ways = data.flow(cubics).ways[data.origins]
+        bends = np.einsum("ia,iab,ib->i", ways, hessians, ways)
+        missed -= _upwinding(data.bias, plan.lengths, diffusion) * bends
     # A wall's row is a balance of fluxes, and beside an apex the cubics are no guide.
     apexes = np.flatnonzero(plan.apexes).astype(np.int32)[:, None]
     missed[data.layout.on_boundary[data.origins] | rows_near(data, plan.least, apexes)] = 0
     return replace(diffusion, constants=missed)
+
+
+def _upwinding(bias: Floats, lengths: Floats, diffusion: Diffusion) -> Floats:
+    """The multiple of u'' along the flow that biased arms add to Δu, up to all of it.
+
+    That is p s (x coth x - 1), with x = b L / 2s, for the arms' share s. Near p = 2 it is of the
+    first order in L.
+    """
+    share = diffusion.share_of_arms
+    x = np.maximum(np.abs(bias) * lengths / (2 * share), 1e-8)
+    return np.asarray(np.minimum(diffusion.p * share * (x / np.tanh(x) - 1), 1))

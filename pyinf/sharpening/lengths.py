@@ -31,7 +31,7 @@ def lengthened(
     """As long as the flow allows. They stay short at the data, at corners and at extrema."""
     stencils, visibility = cubics.stencils, data.visibility
     f = np.full(len(least), np.nan)
-    f[data.origins] = data.f
+    f[data.origins] = data.f + data.bias * slopes[data.origins]
     misfits, bends = (
         stencils.averaged(stencils.averaged(values))
         for values in (cubics.misfits, flow.bends(cubics.jets, ways, slopes, f))
@@ -42,7 +42,7 @@ def lengthened(
         lengths = np.fmin(straight, tuning.GRADING * slopes / np.abs(f))
     is_held = visibility.fixed | (visibility.reflex_sines > tuning.CORNER)
     lengths = np.where(is_held[stencils.owners], least, np.fmax(lengths, least).clip(max=data.span))
-    slope = tuning.GRADING / data.run.sphere.longest
+    slope = tuning.GRADING / data.longest
     grade(lengths, slope, stencils.points, *stencils.neighbours)
     return np.maximum(lengths, least)
 
@@ -63,5 +63,5 @@ def along_edges(
     in_line = stencils.averaged(is_along.astype(np.float64)) * (np.diff(stencils.neighbours[0]) + 1)
     is_along &= in_line.round() >= 3
     rows = data.origins
-    is_steep = slopes[rows] > 2 * np.abs(data.f) * least[rows]
+    is_steep = slopes[rows] > 2 * np.abs(data.loads(cubics)) * least[rows]
     return np.asarray(is_along[rows] & ~data.layout.on_boundary[rows] & is_steep)

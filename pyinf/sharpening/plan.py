@@ -46,11 +46,9 @@ def plan_arms(cubics: Cubics, data: MeshData) -> Plan:
     visibility, origins, stencils = data.visibility, data.origins, cubics.stencils
     ways, slopes = data.flow(cubics)
     lengths = least = least_lengths(cubics, data, ways)
-    # With diffusion, u along a flow line is no parabola.
-    may_grow = data.equation.diffusion is None
-    if may_grow:
+    if _has_exact_arms(data):
         lengths = lengthened(cubics, data, least, ways, slopes)
-    radii = tuning.NEAR * data.run.sphere.longest * lengths[origins]
+    radii = tuning.NEAR * data.longest * lengths[origins]
 
     (starts, ends), sines = visibility.wall_edges.T, visibility.reflex_sines
     is_reflex, (is_corner, apexes) = sines > tuning.CORNER, np.zeros((2, len(sines)), dtype=bool)
@@ -70,13 +68,21 @@ def plan_arms(cubics: Cubics, data: MeshData) -> Plan:
         are_linear=along_edges(cubics, data, least, ways, slopes),
         by_stops=rows_near(data, radii, visibility.stops[is_hard]),
         by_walls=rows_near(data, radii, data.layout.facets[visibility.is_wall]),
-        at_corners=is_corner[origins] & may_grow,
+        at_corners=is_corner[origins] & (data.equation.diffusion is None),
         critical=np.zeros(len(origins), dtype=bool),
-        on_top=slopes[origins] < tuning.TOP * np.abs(data.f) * data.span,
+        on_top=slopes[origins] < tuning.TOP * np.abs(data.loads(cubics)) * data.span,
         has_spokes=has_spokes,
         steady_targets=targets,
         targets=targets,
     )
+
+
+def _has_exact_arms(data: MeshData) -> bool:
+    """Whether an arm along a straight flow line makes no error, however long it is."""
+    terms = ["f", "obstacle", "ceiling"]
+    if data.source is None and (data.bias == data.bias[:1]).all():
+        terms.append("bias")
+    return data.metric is None and data.equation.has_only(*terms)
 
 
 def with_extrema(plan: Plan, cubics: Cubics, data: MeshData) -> Plan:
@@ -84,13 +90,14 @@ def with_extrema(plan: Plan, cubics: Cubics, data: MeshData) -> Plan:
 
     A row is critical if its slope vanishes within an arm. It is then a target of the rows near it.
     """
-    if not data.f.any():
+    if not (loads := data.loads(cubics)).any():
         return plan
-    slopes, fall = data.flow(cubics)[1][data.origins], np.abs(data.f) * plan.least
+    slopes = data.flow(cubics).slopes[data.origins]
+    fall = np.where(data.in_contact(cubics), 0, np.abs(loads) * plan.least)
     if plan.critical[slopes < fall / 2].all():
         return plan
     critical, radii = plan.critical | (slopes < fall), tuning.NEAR * plan.least
-    near = nodes_near(data, data.run.sphere.longest * radii, data.origins[critical])
+    near = nodes_near(data, data.longest * radii, data.origins[critical])
     return replace(
         plan,
         critical=critical,

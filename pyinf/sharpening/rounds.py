@@ -18,7 +18,7 @@ from pyinf.sharpening.aims import Aims, aim
 from pyinf.sharpening.cubics import Fitter
 from pyinf.sharpening.data import MeshData
 from pyinf.sharpening.mixing import mixed
-from pyinf.sharpening.scheme import Sharpened
+from pyinf.sharpening.scheme import Sharpened, as_aimed
 from pyinf.sharpening.solving import monitor_for, solve
 from pyinf.solvers.packaging import package
 from pyinf.solvers.solution import Solution
@@ -45,7 +45,7 @@ def play(
     recent: deque[tuple[Floats, Floats]] = deque(maxlen=tuning.ROUNDS_MIXED)
     for count in range(1, tuning.MOST_ROUNDS + 1):
         before, start = u, mixed(recent) if len(recent) > 1 else u
-        data.equation.lift(start)
+        data.equation.clamp(start)
         cubics = fitter.fit(start.take(data.labels), data.run.team)
         misfit = 0.0 if accuracy else float(cubics.misfits.max())
         aims = aim(cubics, data, aims, accuracy or tuning.SHARPENED * min(change, misfit))
@@ -77,8 +77,8 @@ def _ahead(earlier: Floats, steps: Floats) -> float:
 
 def solution_of(data: MeshData, aimed: Equation, u: Floats, method: str) -> Solution:
     """For the iterate `u`, on the equation of its round."""
-    stated = replace(data.given, arms=aimed.arms, f=aimed.f, diffusion=aimed.diffusion)
     given = replace(data.given, arms=aimed.arms)
+    stated = as_aimed(given, aimed)
     skeleton = replace(data.skeleton, arms=aimed.arms, given=given, aimed=stated)
     monitor = monitor_for(data)
     monitor.history = data.run.history

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pyinf.basics.arrays import Floats, Mask
 from pyinf.basics.warn import warn
-from pyinf.discrete.equation import Equation
+from pyinf.discrete.equation import LEVELS, Equation
 from pyinf.geometry.mesh import Mesh, located
 from pyinf.geometry.visibility import Visibility
 from pyinf.machine.threads import ALONE
@@ -50,16 +50,16 @@ class SharpSkeleton(MeshSkeleton):
 
     def suited(self, equation: Equation) -> Equation:
         if self.given and self.aimed and _differ_by_a_constant(self.given, equation):
-            return replace(equation, f=self.aimed.f, diffusion=self.aimed.diffusion)
+            return as_aimed(equation, self.aimed)
         warn(
             "this scheme was sharpened for other data, so its solution may be far off; pose the "
             "problem on TwoScale(scheme.mesh), and sharpen that solution"
         )
         return equation
 
-    def nodal_f(self, equation: Equation) -> Floats:
+    def posed(self, equation: Equation) -> Equation:
         is_aimed = self.aimed is not None and equation.f is self.aimed.f
-        return self.given.f if self.given and is_aimed else equation.f
+        return self.given if self.given and is_aimed else equation
 
     def values_at(self, equation: Equation, u: Floats, points: ArrayLike) -> Floats:
         values = self._reader.values(u, points).copy()
@@ -76,19 +76,23 @@ class SharpSkeleton(MeshSkeleton):
         return {name: value for name, value in vars(self).items() if name != "_reader"}
 
 
+def as_aimed(equation: Equation, aimed: Equation) -> Equation:
+    """With the terms that a round rewrites."""
+    names = "f", "diffusion", "reaction", "decay", "anchor"
+    return replace(equation, **{name: getattr(aimed, name) for name in names})
+
+
 def _differ_by_a_constant(one: Equation, other: Equation) -> bool:
-    """In g and the obstacle, and in nothing else but rounding."""
-    shift, pairs = other.g[0] - one.g[0], [(one.g, other.g)]
-    if one.obstacle is not None and other.obstacle is not None:
-        pairs.append((one.obstacle, other.obstacle))
-    elif one.obstacle is not other.obstacle:
+    """In g, the obstacle and the ceiling, and in nothing else but rounding."""
+    if one.terms != other.terms or one.reaction_power != other.reaction_power:
         return False
-    slack = 1e-9 * max(np.abs(one.g).max(), np.abs(other.g).max())
-    return (
-        all(np.allclose(a + shift, b, rtol=1e-9, atol=slack) for a, b in pairs)
-        and np.allclose(one.f, other.f, rtol=1e-9, atol=0)
-        and (one.diffusion and one.diffusion.p) == (other.diffusion and other.diffusion.p)
-    )
+    slack = 1e-9 * np.abs([one.levels, other.levels]).max()
+    if one.reaction is None:
+        other = other.lowered(other.filler - one.filler)
+    return all(
+        np.allclose(getattr(one, name), getattr(other, name), 1e-9, slack * (name in LEVELS))
+        for name in {*one.terms, "g"} - {"diffusion"}
+    ) and (one.diffusion and one.diffusion.p) == (other.diffusion and other.diffusion.p)
 
 
 class Sharpened(Scheme):

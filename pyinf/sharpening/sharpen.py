@@ -6,10 +6,13 @@ from time import perf_counter
 import numpy as np
 
 from pyinf.basics.arrays import Floats
+from pyinf.data import Given
 from pyinf.discrete.tally import counting
 from pyinf.geometry.mesh import refuse_surface
 from pyinf.machine.threads import Team
+from pyinf.problem import require_determined
 from pyinf.schemes.directions import DualSphere
+from pyinf.schemes.metric import Metric
 from pyinf.schemes.skeleton import MeshSkeleton
 from pyinf.sharpening import tuning
 from pyinf.sharpening.cubics import Fitter
@@ -30,8 +33,8 @@ def sharpen(solution: Solution, *, threads: int | None = None) -> Solution:
     Parameters
     ----------
     solution : Solution
-        From a `TwoScale` with cut arms, on a flat mesh. One that `sharpen` or `solve_adaptive`
-        made is sharp already, and comes back with the same values.
+        From a `TwoScale` with cut arms, on a flat mesh. A reaction must be linear. One that
+        `sharpen` or `solve_adaptive` made is sharp already, and comes back with the same values.
     threads : int, optional
         As for `solve`. The answer is the same, bit for bit.
 
@@ -82,20 +85,37 @@ def sharpen(solution: Solution, *, threads: int | None = None) -> Solution:
             "a solution with boundary='strip' cannot be sharpened: the strip's width belongs to "
             "its own eps, and the error of its data would remain. Use boundary='cut'"
         )
+    if "decay" in skeleton.posed(equation).terms:
+        raise ValueError(
+            "a solution from evolve cannot be sharpened: the errors of its earlier steps would "
+            "remain. Use a finer mesh and a shorter dt"
+        )
+    if equation.reaction is not None:
+        require_linear(problem.reaction_power, "sharpen")
+    require_determined(problem)
     team = Team(threads)
     if solution.method in ("sharpen", "adaptive"):
         return replace(solution, u=solution.u.copy(), method="sharpen")
-    mesh, g, f = skeleton.mesh, np.nan_to_num(problem.g, nan=equation.g[0]), problem.f
+    mesh, g, f = skeleton.mesh, np.nan_to_num(problem.g, nan=equation.filler), problem.f
     source = None
     if equation.arms.rows and np.ptp(f[scheme.free]):
         source = interpolated(mesh, np.where(scheme.free, f, np.nan))
     with team, counting():
         run = Run(DualSphere(skeleton.norm, mesh.points.shape[1]), team, started, problem.p)
-        given = g, f, problem.obstacle
-        data = MeshData(run, mesh, ~scheme.free, given, source, skeleton.unreached)
-        last = _settled(data, data.iterate(solution.u))
+        given = Given(g, f, problem.obstacle, problem.ceiling, problem.bias, problem.reaction)
+        metric = None if skeleton.metric is None else Metric(mesh, skeleton.metric)
+        data = MeshData(run, mesh, ~scheme.free, given, source, metric, skeleton.unreached)
+        last = _settled(data, data.equation.complete(data.own(solution.u)[: len(data.f)]))
         sharp = solution_of(data, last.aims.equation, last.u, "sharpen")
         return replace(sharp, converged=last.is_solved)
+
+
+def require_linear(power: float, caller: str) -> None:
+    if power != 1:
+        raise ValueError(
+            f"{caller} takes only a linear reaction, not reaction_power={power:g}; use solve, on a "
+            "fine mesh"
+        )
 
 
 def _settled(data: MeshData, start: Floats) -> Round:

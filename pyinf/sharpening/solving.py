@@ -40,7 +40,8 @@ def solve(aims: Aims, data: MeshData, start: Floats) -> tuple[Floats, bool]:
 
 
 def monitor_for(data: MeshData) -> Monitor:
-    run, tol = data.run, scaling.default_tolerance(data.variation, data.span)
+    run = data.run
+    tol = scaling.default_tolerance(data.equation, data.variation, data.skeleton.span)
     return Monitor(
         tol, True, tuning.MOST_STEPS, run.max_seconds, started=run.started, keeps_best=True
     )

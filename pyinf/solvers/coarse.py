@@ -60,8 +60,7 @@ class Coarse:
             even_rows=0,
             inverse_lengths=1 / lengths,
         )
-        obstacle = None if fine.obstacle is None else fine.obstacle[seeds]
-        self.equation = Equation(graph, fine.g, fine.f[seeds], obstacle, fine.bias[seeds])
+        self.equation = fine.on(graph, fine.g, seeds, None)
 
     def refined(self, values: Floats) -> Floats:
         """Each node has its seed's value, plus the rise from there of the seed's plane.

@@ -5,6 +5,7 @@ and one with R < 0 below. So this solves R = ±δ for a small δ, and checks the
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from pyinf.basics.arrays import Floats
 from pyinf.discrete.arms import Arms
 from pyinf.discrete.operator import CORRECTION_ROUNDOFF, Operator, roundoff_in
 from pyinf.machine.threads import Team
+from pyinf.problem import require_determined
 from pyinf.solvers import scaling
 from pyinf.solvers.monitor import Monitor, Stopped
 from pyinf.solvers.newton import newton
@@ -44,6 +46,7 @@ def enclose(solution: Solution, *, threads: int | None = None) -> tuple[Floats, 
     """
     require_solution(solution)
     require_intact(solution)
+    require_determined(solution.problem)
     equation, skeleton = solution.problem._inner, solution.problem.scheme._inner
     if not equation.is_monotone:
         raise ValueError(
@@ -51,11 +54,11 @@ def enclose(solution: Solution, *, threads: int | None = None) -> tuple[Floats, 
             "scheme for a finite p is not monotone. Use tetrahedra with no obtuse angle"
         )
     arms, span = equation.arms, skeleton.span
-    u = skeleton.hidden(solution.u.copy(), equation.g[0])
+    u = skeleton.hidden(solution.u.copy(), equation.filler)
     start = equation.complete(u[arms.order[: arms.rows]])
     variation = scaling.variation(skeleton.heeded(equation), span)
     variation = variation or CORRECTION_ROUNDOFF * float(np.abs(start).max()) or 1.0
-    tol = scaling.default_tolerance(variation, span)
+    tol = scaling.default_tolerance(equation, variation, span)
     roundoff = _error_of_tips(arms, start) + CORRECTION_ROUNDOFF * variation
 
     bounds = np.empty((2, len(start)))
@@ -88,23 +91,34 @@ class _Side:
 
     def doubts(self, u: Floats) -> int:
         """The number of nodes at which `u` is not certain to be a bound."""
-        residual, obstacle = self._operator.scan(u)[0], self._operator.equation.obstacle
-        margin = _MARGIN * _error_of_tips(self._operator.arms, u)
-        holds = self._sign * residual > margin * self._sensitivity
-        if obstacle is not None:
-            gap = u[: len(obstacle)] - obstacle
-            holds = holds & (gap >= 0) if self._sign > 0 else holds | (gap <= 0)
+        equation, sign = self._operator.equation, self._sign
+        margin, free = _MARGIN * _error_of_tips(equation.arms, u), u[: equation.arms.rows]
+        # A power errs only in proportion to itself.
+        absorbed = (
+            0
+            if equation.reaction is None
+            else equation.reaction * np.abs(free) ** equation.reaction_power
+        )
+        errors = margin * self._sensitivity + _MARGIN * CORRECTION_ROUNDOFF * absorbed
+        holds = sign * self._operator.scan(u)[0] > errors
+        # An upper bound may rest on the ceiling, and must clear the obstacle.
+        behind, ahead = (equation.obstacle, equation.ceiling)[::sign]
+        if ahead is not None:
+            holds |= sign * (free - ahead) >= 0
+        if behind is not None:
+            holds &= sign * (free - behind) >= 0
         return int(np.count_nonzero(~holds))
 
     def search(self, start: Floats, tol: float, roundoff: float) -> Floats:
-        """Try to solve R = bias, for a bias of this sign that is above both `tol` and rounding."""
+        """Try to solve R = target, for one of this sign that is above both `tol` and rounding."""
         equation = self._operator.equation
-        bias = self._sign * np.maximum(2 * tol, 2 * _MARGIN * roundoff * self._sensitivity)
-        obstacle = equation.obstacle
-        if obstacle is not None:
-            # A lower bound in contact must not end up above the obstacle by the solver's error.
-            obstacle = obstacle + bias.clip(max=0) * equation.arms.reach**2 / 2
-        biased = Operator(replace(equation, bias=bias, obstacle=obstacle), self._operator.team)
+        target = self._sign * np.maximum(2 * tol, 2 * _MARGIN * roundoff * self._sensitivity)
+        # A bound in contact must not end up short of its obstacle by the solver's error.
+        name = "ceiling" if self._sign > 0 else "obstacle"
+        changes: dict[str, Any] = {"target": target}
+        if name in equation.terms:
+            changes[name] = getattr(equation, name) + target * equation.arms.reach**2 / 2
+        aside = Operator(replace(equation, **changes), self._operator.team)
         monitor = Monitor(tol, forgive_rounding=True, max_iter=_MOST_STEPS)
 
         def settle_for_any_bound(u: Floats) -> None:
@@ -113,6 +127,6 @@ class _Side:
 
         monitor.observers.append(settle_for_any_bound)
         try:
-            return newton(biased, start.copy(), monitor, shift=1e-4)
+            return newton(aside, start.copy(), monitor, shift=1e-4)
         except Stopped as stop:
             return stop.u

@@ -36,7 +36,7 @@ def howard(operator: Operator, u: Floats, monitor: Monitor, *, near: bool = Fals
     if not minimiser.is_subsolution(u):
         if not near:
             monitor.uses_start = monitor.uses_start and bool(monitor.history)
-            u = operator.equation.complete(operator.equation.g.min())
+            u = operator.equation.complete(operator.equation.levels[0])
             operator.linearise(u)
         # Near the solution, a few bad nodes must not sink all the rest.
         load = np.abs(operator.correction).mean() if near else -operator.correction.min()
@@ -68,7 +68,7 @@ def _subsolution(operator: Operator, minimiser: "_Minimiser", u: Floats, load: f
         # constants can spoil that.
         if operator.arms.constants is None:
             np.maximum(u, operator.equation.bounds[0], out=u)
-        operator.equation.lift(u)
+        operator.equation.clamp(u)
         operator.linearise(u)
     raise minimiser.monitor.stop("stalled", u)
 
@@ -120,6 +120,6 @@ class _Minimiser:
             step, achieved = self._jacobian.solve(residual, self._shift, reduction)
             if not achieved < 0.5:
                 break
-            w[:rows] += step
+            operator.advance(w, step)
             operator.linearise(w, hold=True)
         return None

@@ -56,7 +56,8 @@ class Jacobian:
             if achieved <= reduction or is_large or (achieved < 0.5 and not self._fills_little):
                 return step, achieved
         step, entries = np.empty(self._rows), self._operator.jacobian
-        is_done = self._elimination.solve(entries, rhs, step, shift, _MOST_WORK * len(entries))
+        leaks, most_work = self._operator.leaks, _MOST_WORK * len(entries)
+        is_done = self._elimination.solve(entries, leaks, rhs, step, shift, most_work)
         iterating = _WORK_OF_AN_ITERATION * self._iterations * len(entries)
         self._fills_little = is_done and self._elimination.work <= iterating
         self._prefers_factors = self._fills_little
@@ -71,7 +72,8 @@ class Jacobian:
         entries, system, team = self._operator.jacobian, self._system, self._operator.team
         is_shared = system.arrange(entries, self._by_value) > _ROWS_PER_TASK and team.size > 1
         parts, step = slices(0, self._rows, _ROWS_PER_TASK), np.empty(self._rows)
-        team.map(lambda part: system.assemble(entries, part.start, part.stop), parts)
+        leaks = self._operator.leaks
+        team.map(lambda part: system.assemble(entries, leaks, part.start, part.stop), parts)
         solve = partial(
             system.solve, rhs, step, shift, self._relaxation, reduction, self._iterations
         )
@@ -88,7 +90,8 @@ class Jacobian:
         among_free = columns < rows
         places = np.nonzero(among_free)[0], columns[among_free]
         couplings = csc_array((values[among_free], places), shape=(rows, rows))
-        matrix = diags_array(values.sum(axis=1) + shift, format="csc") - couplings
+        leaks = self._operator.leaks if len(self._operator.leaks) else 0
+        matrix = diags_array(values.sum(axis=1) + leaks + shift, format="csc") - couplings
         try:
             # An M-matrix needs no pivoting. The bound on fill is a bound on time.
             step = spilu(matrix, drop_tol=0, fill_factor=20, diag_pivot_thresh=0).solve(rhs)

@@ -29,8 +29,7 @@ def can_mix(equation: Equation) -> bool:
     return (
         equation.diffusion is not None
         and equation.diffusion.laplacian.start is equation.arms.start
-        and equation.obstacle is None
-        and not (equation.f.any() or equation.bias.any())
+        and equation.has_only("diffusion")
     )
 
 

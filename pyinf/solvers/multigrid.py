@@ -53,7 +53,7 @@ class DiffusedJacobian(Jacobian):
     def _solve_whole(self, rhs: Floats, shift: float, reduction: float) -> tuple[Floats, float]:
         operator, laplacian, system = self._operator, self._laplacian, self._whole
         rows = laplacian.start, laplacian.nodes, laplacian.weights
-        system.assemble(operator.jacobian, operator.diffusivities, *rows, shift)
+        system.assemble(operator.jacobian, operator.leaks, operator.diffusivities, *rows, shift)
         # Each row is divided by its diagonal, as the misfit's total is.
         scaled = rhs / system.diagonal
         size = float(np.abs(scaled).max())

@@ -3,9 +3,12 @@
 On a domain of size D, u varies by about V = max g - min g + max |f| D² / 8: the last term is the
 height of the parabola that solves -u'' = f. A residual R moves u by about R D², so the default
 tolerance is 1e-8 V / D².
+
+A bias b magnifies that move by 2 (exp(x) - 1 - x) / x², where x = |b| D / 2, and a linear reaction
+c shrinks it by 1 + c D² / 8.
 """
 
-from dataclasses import replace
+import math
 
 import numpy as np
 
@@ -15,19 +18,35 @@ _RELATIVE_TOLERANCE = 1e-8
 
 
 def variation(equation: Equation, span: float) -> float:
-    """A bound, up to a modest factor, on how much the solution varies."""
-    load = float(np.abs(equation.f).max(initial=0))
-    return equation.top - float(equation.g.min()) + load * span**2 / 8
+    """A bound, up to a modest factor, on how much the solution varies without a bias."""
+    bottom, top = equation.levels
+    return top - bottom + _load(equation) * span**2 / 8 / _damping(equation, span)
 
 
-def default_tolerance(variation: float, span: float) -> float:
-    return float(_RELATIVE_TOLERANCE * variation / span**2)
+def default_tolerance(equation: Equation, variation: float, span: float) -> float:
+    stiffness = _damping(equation, span)
+    if equation.bias is not None:
+        x = float(np.clip(np.abs(equation.bias).max() * span / 2, 1e-4, 700))
+        stiffness += x * x / 2 / (math.expm1(x) - x) - 1
+    # The bias magnifies the effect of f as much as that of a residual.
+    return float(_RELATIVE_TOLERANCE * max(variation * stiffness / span**2, _load(equation) / 8))
 
 
 def centred(equation: Equation, heeded: Equation, variation: float) -> tuple[Equation, float]:
     """Subtract a constant from data far from zero, whose rounding would hide its variation."""
-    offset = float(heeded.g.min())
-    if abs(offset) <= 4 * variation:
+    offset = heeded.levels[0]
+    if abs(offset) <= 4 * variation or equation.reaction is not None:
         return equation, 0.0
-    obstacle = None if equation.obstacle is None else equation.obstacle - offset
-    return replace(equation, g=equation.g - offset, obstacle=obstacle), offset
+    return equation.lowered(offset), offset
+
+
+def _load(equation: Equation) -> float:
+    return float(np.abs(equation.f).max(initial=0))
+
+
+def _damping(equation: Equation, span: float) -> float:
+    if equation.reaction is None and equation.decay is None:
+        return 1.0
+    # A row that copies another has no term.
+    rates = np.delete(equation.linear_rates(), equation.arms.copying_rows)
+    return 1 + float(rates.min()) * span**2 / 8 if len(rates) else 1.0

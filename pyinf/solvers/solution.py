@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyinf.basics.arrays import Floats, Mask
+from pyinf.basics.checks import as_floats
+from pyinf.data import Data
 from pyinf.discrete.tally import Work
 from pyinf.problem import Problem
 
@@ -42,7 +44,7 @@ class Solution:
         part of the arms, or over a coarse copy, counts in part. The searches of steepest paths, and
         the coarse copy's linear solves, are not counted. Adaptive solves add up all their meshes.
     contact : ndarray of bool
-        True at the free nodes where u rests on the obstacle.
+        True at the free nodes where u rests on the obstacle or the ceiling.
     error_estimate : float or None
         From `solve_adaptive`: an estimate, and no bound, of the largest error in the domain.
     """
@@ -58,18 +60,41 @@ class Solution:
     error_estimate: float | None = None
     work: Work = Work()  # noqa: RUF009
 
+    @classmethod
+    def of(cls, problem: Problem, u: Data) -> "Solution":
+        """Your own values as a Solution, to be drawn, written, sharpened or called.
+
+        `u` is a number, one value a node, or a function, and is kept as it is at every node.
+        `residual` and `contact` are measured, and `converged` says whether u meets the default
+        tolerance of `solve`. The `method` is "given".
+        """
+        from pyinf.solvers.packaging import given
+
+        return given(problem, u)
+
     @property
     def iterations(self) -> int:
         return len(self.history)
 
-    def __call__(self, points: ArrayLike) -> Floats:
-        """The values at points of shape (..., d); NaN outside the mesh.
+    def __call__(self, points: ArrayLike, *coordinates: ArrayLike) -> Floats:
+        """The values at points of shape (..., d), or at the arrays x, y[, z]; NaN outside the mesh.
 
         They are linear in each cell, or cubic if the solution was sharpened. On a cloud, each is
         the value that solves the equation at that point, given the nodes around it. That is not
         continuous: it jumps where a node comes within reach. In the plane, `Interpolator` is.
         """
+        if coordinates:
+            points = self._stacked(points, *coordinates)
         return self.problem.scheme._inner.values_at(self.problem._inner, self.u, points)
+
+    def _stacked(self, *coordinates: ArrayLike) -> Floats:
+        columns = [as_floats(column, "each coordinate") for column in coordinates]
+        nodes = self.problem.scheme._inner.points
+        if nodes is not None and len(columns) != nodes.shape[1]:
+            raise ValueError(
+                f"this solution has {nodes.shape[1]} coordinates, but got {len(columns)} arrays"
+            )
+        return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
     def gradient(self, points: ArrayLike) -> Floats:
         """The gradient at each point, with shape (..., d); NaN outside the mesh."""

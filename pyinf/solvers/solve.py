@@ -9,7 +9,7 @@ from pyinf.data import Data
 from pyinf.discrete.operator import Operator
 from pyinf.discrete.tally import counting
 from pyinf.machine.threads import Team
-from pyinf.problem import Problem
+from pyinf.problem import Problem, require_problem
 from pyinf.solvers.auto import auto
 from pyinf.solvers.gauss_seidel import gauss_seidel
 from pyinf.solvers.howard import howard
@@ -60,7 +60,7 @@ def solve(
     problem : Problem
     method : {"auto", "newton", "howard", "gauss-seidel", "jacobi", "steepest-paths"}
         "jacobi" is the paper's fixed-point iteration. "steepest-paths" is direct, and is for
-        clouds and undirected graphs with f = 0 and no obstacle.
+        clouds and undirected graphs with f = 0 and no other term.
     tol : float, optional
         An absolute bound on the residual. The default follows the data's scale, and excuses
         residuals that are only rounding.
@@ -70,7 +70,8 @@ def solve(
         A time limit, checked between iterations.
     initial : number, array_like, callable or Solution, optional
         The start at the free nodes. A Solution may come from another mesh. The default is the
-        middle of g's range. "howard" uses it only if it is a subsolution.
+        middle of g's range, or the end of it that a bias leads away from.
+        "howard" uses it only if it is a subsolution.
     threads : int, optional
         The default is one a core, up to eight, within any CPU quota and OMP_NUM_THREADS. The
         answer is the same, bit for bit.
@@ -173,14 +174,6 @@ def drive(
         except Stopped as stop:
             last = report(stop.u)
             return last, None if last.converged else stop.reason
-
-
-def require_problem(problem: object) -> None:
-    if not isinstance(problem, Problem):
-        raise TypeError(
-            f"problem must be a Problem, not {type(problem).__name__}; build one with "
-            "Problem(scheme, g)"
-        )
 
 
 def require_method(method: object, problem: Problem | None = None) -> None:

@@ -10,7 +10,7 @@ from pyinf.basics.arrays import Floats
 from pyinf.basics.checks import as_count, as_positive
 from pyinf.data import Data, nodal_values
 from pyinf.discrete.equation import Equation
-from pyinf.problem import Problem
+from pyinf.problem import Problem, require_determined
 from pyinf.schemes.skeleton import MeshSkeleton
 from pyinf.solvers import scaling
 from pyinf.solvers.monitor import Monitor
@@ -29,13 +29,14 @@ class Start(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, initial: Data | Solution | None, tol: float | None) -> "Start":
         equation, span = problem._inner, problem.scheme._inner.span
-        u = equation.complete(_initial_values(problem, initial))
+        require_determined(problem)
+        u = equation.complete(initial_values(problem, initial))
         if tol is not None:
             return cls(equation, u, 0.0, as_positive(tol, "tol"), False)
         variation = scaling.variation(heeded := problem.scheme._inner.heeded(equation), span)
         equation, offset = scaling.centred(equation, heeded, variation)
         u = equation.complete(u[: equation.arms.rows] - offset)
-        tol = scaling.default_tolerance(variation or float(np.ptp(u)), span)
+        tol = scaling.default_tolerance(equation, variation or float(np.ptp(u)), span)
         return cls(equation, u, offset, tol, True)
 
     def monitor(self, max_iter: int, max_seconds: float | None, started: float) -> Monitor:
@@ -44,11 +45,15 @@ class Start(NamedTuple):
         return Monitor(self.tol, self.forgives_rounding, most, seconds, started=started)
 
 
-def _initial_values(problem: Problem, initial: Data | Solution | None) -> Floats | float:
+def initial_values(problem: Problem, initial: Data | Solution | None) -> Floats | float:
     scheme, equation = problem.scheme, problem._inner
     if initial is None:
-        g = scheme._inner.heeded(equation).g
-        return float(g.min() + g.max()) / 2
+        heeded = scheme._inner.heeded(equation)
+        bottom, top = (heeded.g.min(), heeded.g.max()) if len(heeded.g) else heeded.levels
+        # Under a strong bias up, a plateau that is too high has almost no residual.
+        if equation.bias is not None and (equation.bias.min() >= 0 or equation.bias.max() <= 0):
+            return float(bottom if equation.bias.max() > 0 else top)
+        return float(bottom + top) / 2
     if isinstance(initial, Solution):
         points = scheme._inner.points
         if points is None or points is initial.problem.scheme._inner.points:
@@ -57,7 +62,7 @@ def _initial_values(problem: Problem, initial: Data | Solution | None) -> Floats
             initial = _transfer(initial, points)
     free = equation.arms.order[: equation.arms.rows]
     values = nodal_values(scheme._inner, initial, "initial", free)
-    return np.where(scheme._inner.is_reached(free), values, equation.g[0])
+    return np.where(scheme._inner.is_reached(free), values, equation.filler)
 
 
 def _transfer(solution: Solution, points: Floats) -> Floats:

@@ -32,6 +32,9 @@ def why_inapplicable(equation: Equation, *, trusting_edges: bool = False) -> str
         return "u is linear along a steepest path only where f = 0"
     if equation.obstacle is not None:
         return "an obstacle would bend the paths"
+    if not equation.has_only():
+        name = min(equation.terms).replace("anchor", "step in time")
+        return f"a {name} would bend the paths"
     if not (trusting_edges or equation.arms.are_two_way):
         return "some edges are directed, so a path is not as steep both ways"
     return ""

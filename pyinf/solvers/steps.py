@@ -36,7 +36,7 @@ class Stepper:
 
     def stepped(self, u: Floats, step: Floats, sweeps: int) -> Iterate:
         trial = u.copy()
-        trial[: len(step)] += step
+        self._operator.advance(trial, step)
         self._operator.equation.confine(trial)
         return self.smoothed(trial, sweeps)
 

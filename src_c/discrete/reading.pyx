@@ -41,8 +41,8 @@ cdef inline int32_t node_read(
     return -1 if weights[entry % width] < LEAST_WEIGHT else node
 
 
-def stranded_rows(arms):
-    """The free nodes from which no chain of arms reaches a fixed one.
+def stranded_rows(arms, anchored):
+    """The free nodes from which no chain of arms reaches a fixed one, or an `anchored` row.
 
     This is Tarjan's search for strong components, which needs no transposed copy of the arms.
     Every node on its stack reaches the current one, so one fixed node connects them all.
@@ -52,7 +52,7 @@ def stranded_rows(arms):
     cdef int width = arms.nodes.shape[1]
     cdef int32_t[::1] firsts = np.empty(count, dtype=np.int32)
     # A positive state is a node's height on the stack.
-    cdef int32_t[::1] state = np.zeros(count, dtype=np.int32)
+    cdef int32_t[::1] state = np.where(anchored, CONNECTED, UNSEEN).astype(np.int32)
     cdef int32_t[::1] stack = np.empty(count, dtype=np.int32)
     cdef int32_t[::1] path = np.empty(count, dtype=np.int32)
     cdef int32_t[::1] lowest = np.empty(count, dtype=np.int32)

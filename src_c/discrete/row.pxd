@@ -1,17 +1,14 @@
-# One row's equation, and its solution, from the values at its tips.
+# One row's equation: its steepest slope up and its steepest slope down cancel.
 #
-# Slopes are kept multiplied by the node's reach l, so they have the units of u. Their mean, the
-# *correction* -R l^2 / 2, is the step that the paper's fixed-point iteration takes.
-#
-# For a finite p, the equation is -Δ∞u = (f + Δu / p) / share, where share = (p - 2) / p. So the
-# Laplacian only adds to each row's source, and the correction is multiplied by the share last.
+# slope.pxd gives an arm's slope, multiplied by the node's reach l, so that it has the units of u.
+# The mean of the two, the *correction* -R l² / 2, is the step of the paper's fixed-point iteration.
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY
 
-from flat_top cimport Slope, flattened
 from lanes cimport (
-    LANES, Lanes, Real, constant, greater, greatest, if_above, least, lesser, ranks, read, spread,
+    LANES, Lanes, Real, greater, greatest, if_above, least, lesser, ranks, read, spread,
 )
+from slope cimport Slope, plain_slope, slope_along
 
 cdef enum:
     RESTING = -1
@@ -33,12 +30,16 @@ cdef struct Row:
     const double* constants
     const double* shares
     double reach, value
-    double source  # f l^2 / 2
-    double bias    # the residual sought, as a correction
-    double extra   # the Laplacian's part of the source, which is never flattened
-    double drag    # the rate at which that falls as the node rises
-    int flat       # the side, 1 for up or -1 for down, whose slopes are flattened; or 0
-    bint has_diffusion
+    double source  # F l² / 2
+    int flat  # the side, 1 for up or -1 for down, whose slopes are flattened; or 0
+    bint is_lagged  # the resting arm keeps `value` as the node moves, as in the paper's Algorithm 1
+    # The rest are 0 until terms.pxd sets them.
+    double target  # the residual sought, as a correction
+    double drift  # bias times l
+    double extra  # on a sharpened row, the part of the source that is not flattened
+    double drag  # the rate at which the source falls as the node rises, but for a power
+    double decay  # the part of that which is not the Laplacian's
+    double absorption, power, absorbed  # the source lacks absorbed = absorption φ(u)
 
 
 cdef inline double plain_stiffness(Row* row, Py_ssize_t arm) noexcept nogil:
@@ -50,16 +51,6 @@ cdef inline double source_of(Row* row, Py_ssize_t arm) noexcept nogil:
     return row.source if row.shares == NULL else row.source * row.shares[arm]
 
 
-cdef inline void add_diffusion(
-    Row* row, double laplacian, double diagonal, double share, double inverse_p
-) noexcept nogil:
-    """`laplacian` is Δu at the node, and `diagonal` the rate at which it falls as that rises."""
-    cdef double scale = row.reach * row.reach / 2 * inverse_p / share
-    row.bias, row.drag, row.has_diffusion = row.bias / share, scale * diagonal, True
-    # At an extremum, -Δ∞u is near f whatever p is, so f alone is flattened.
-    raise_source(row, scale * laplacian + row.source * (1 / share - 1))
-
-
 cdef inline void raise_source(Row* row, double amount) noexcept nogil:
     if row.constants != NULL:
         row.extra += amount
@@ -67,49 +58,48 @@ cdef inline void raise_source(Row* row, double amount) noexcept nogil:
         row.source += amount
 
 
-cdef inline double spans(Row* row, Pair pair) noexcept nogil:
-    """The two arms' lengths over the reach: the rate at which their slopes rise with the source."""
-    return (1 if pair.high == RESTING else 1 / plain_stiffness(row, pair.high)) + (
-        1 if pair.low == RESTING else 1 / plain_stiffness(row, pair.low)
+cdef inline Slope real_slope(
+    Row* row, Py_ssize_t arm, double value, int side, bint may_flatten
+) noexcept nogil:
+    cdef double source = source_of(row, arm)
+    return slope_along(
+        plain_stiffness(row, arm), row.tips[arm] - value,
+        0 if row.constants == NULL else row.constants[arm], source, row.extra, side * row.drift,
+        may_flatten and row.flat == side and source * side > 0,
     )
 
 
-cdef inline Real plain_slope(double source, Real rise, Real ratio) noexcept nogil:
-    """l (rise / L + f L / 2), where `ratio` is l / L."""
-    return rise * ratio if source == 0 else rise * ratio + constant(&rise, source) / ratio
+cdef inline Slope resting_slope(Row* row, double value, int side) noexcept nogil:
+    cdef double lag = row.value - value if row.is_lagged else 0
+    cdef double source = 0 if row.flat == side else row.source
+    cdef Slope rest = slope_along(1, lag, 0, source, row.extra, side * row.drift, False)
+    return Slope(rest.value, rest.rate if row.is_lagged else 0, rest.load)
 
 
 cdef inline Slope slope(Row* row, Py_ssize_t arm, double value, int side) noexcept nogil:
-    """An arm's slope on one side, and l / L: the rate at which that falls as the node rises."""
+    """On one side, were the node to have this value. Its rate is how fast it falls with that."""
     if arm == RESTING:
-        return Slope(resting_slope(row, side), 0)
-    cdef double rise = row.tips[arm] - value, ratio = plain_stiffness(row, arm)
-    cdef double source = source_of(row, arm)
-    cdef Slope flat
-    if row.flat == side and source * side > 0:
-        flat = flattened(ratio, rise, row.constants[arm], source)
-        return Slope(flat.value + row.extra / ratio, flat.rate)
-    rise = rise if row.constants == NULL else rise + row.constants[arm]
-    return Slope(plain_slope(source + row.extra, rise, ratio), ratio)
+        return resting_slope(row, value, side)
+    return real_slope(row, arm, value, side, True)
 
 
 cdef inline double stiffness(Row* row, Py_ssize_t arm, double value, int side) noexcept nogil:
-    if row.flat == side:
-        return slope(row, arm, value, side).rate
-    return 0 if arm == RESTING else plain_stiffness(row, arm)
+    return slope(row, arm, value, side).rate
+
+
+cdef inline double spans(Row* row, Pair pair, double value) noexcept nogil:
+    """The rate at which the two slopes rise with the source."""
+    return slope(row, pair.high, value, 1).load + slope(row, pair.low, value, -1).load
 
 
 cdef inline double joint_stiffness(Row* row, Pair pair, double value) noexcept nogil:
+    """The rate at which the two slopes fall as the node rises, but for a power's part."""
     cdef double rate = stiffness(row, pair.high, value, 1) + stiffness(row, pair.low, value, -1)
-    return rate + row.drag * spans(row, pair) if row.has_diffusion else rate
-
-
-cdef inline double resting_slope(Row* row, int side) noexcept nogil:
-    return row.extra if row.flat == side else row.source + row.extra
+    return rate + row.drag * spans(row, pair, value) if row.drag != 0 else rate
 
 
 cdef inline Real key_of(const Real* like, Row* row, Py_ssize_t arm, double value) noexcept nogil:
-    """What ranks the arms of a plain row: their slopes, or just their tips if the row is even."""
+    """What ranks arms with no drift or constant: their slopes, or just their tips if the row is even."""
     cdef Real tip = read(like, row.tips + arm)
     if row.inverse_lengths == NULL:
         return tip
@@ -149,7 +139,7 @@ cdef inline Pair leaders_in_lanes(Row* row, double value) noexcept nogil:
 
 
 cdef inline Pair even_extremes(Row* row) noexcept nogil:
-    """The slopes of an even row's steepest real arms, but maybe not which they are."""
+    """The slopes of a bare, even row's steepest real arms, but maybe not which they are."""
     cdef Lanes top = spread(-INFINITY), bottom = spread(INFINITY), tip
     cdef Py_ssize_t vector
     if row.count < FEWEST_FOR_LANES:
@@ -157,22 +147,26 @@ cdef inline Pair even_extremes(Row* row) noexcept nogil:
     for vector in range((row.count + LANES - 1) // LANES):
         tip = read(&top, row.tips + min(LANES * vector, row.count - LANES))
         top, bottom = greater(tip, top), lesser(tip, bottom)
-    return even_slopes(row, Pair(0, 0, greatest(top), least(bottom)), row.value)
+    return Pair(
+        0, 0, plain_slope(row.source, greatest(top) - row.value, 1.0),
+        plain_slope(row.source, least(bottom) - row.value, 1.0),
+    )
 
 
-cdef inline Pair even_slopes(Row* row, Pair pair, double value) noexcept nogil:
-    pair.top, pair.bottom = pair.top - value + row.source, pair.bottom - value + row.source
+cdef inline Pair with_slopes(Row* row, Pair pair, double value) noexcept nogil:
+    pair.top = real_slope(row, pair.high, value, 1, False).value
+    pair.bottom = real_slope(row, pair.low, value, -1, False).value
     return pair
 
 
-cdef inline Pair steepest_sharp(Row* row, double value) noexcept nogil:
+cdef inline Pair steepest_of_any(Row* row, double value) noexcept nogil:
     cdef Py_ssize_t arm, high = 0, low = 0
-    cdef double top = -INFINITY, bottom = INFINITY, a
+    cdef double top = -INFINITY, bottom = INFINITY, up, down
     for arm in range(row.count):
-        a = row.tips[arm] - value + row.constants[arm]
-        a = plain_slope(source_of(row, arm) + row.extra, a, row.reach * row.inverse_lengths[arm])
-        high, low = arm if a > top else high, arm if a < bottom else low
-        top, bottom = max(a, top), min(a, bottom)
+        up = real_slope(row, arm, value, 1, False).value
+        down = up if row.drift == 0 else real_slope(row, arm, value, -1, False).value
+        high, low = arm if up > top else high, arm if down < bottom else low
+        top, bottom = max(up, top), min(down, bottom)
     # Flattening only makes a slope less steep, so it matters only if the leading arm has it.
     if row.flat > 0 and slope(row, high, value, 1).value < top:
         high, top = steepest_flattened(row, value)
@@ -192,68 +186,27 @@ cdef inline (Py_ssize_t, double) steepest_flattened(Row* row, double value) noex
 
 cdef inline Pair steepest(Row* row, double value) noexcept nogil:
     """The steepest real arms, were the node to have this value."""
-    if row.constants != NULL:
-        return steepest_sharp(row, value)
     if row.inverse_lengths == NULL:
-        return even_slopes(row, leaders(row, value), value)
-    return leaders(row, value)
+        return with_slopes(row, leaders(row, value), value)
+    if row.constants == NULL and row.drift == 0:
+        return leaders(row, value)
+    return steepest_of_any(row, value)
 
 
-cdef inline Pair with_resting(Pair pair, Row* row, double lag) noexcept nogil:
+cdef inline Pair steepest_again(Row* row, Pair real, double value) noexcept nogil:
+    """The same, given those at another value. An even row's stay the steepest."""
+    return with_slopes(row, real, value) if row.inverse_lengths == NULL else steepest(row, value)
+
+
+cdef inline Pair with_resting(Pair pair, Row* row, double value) noexcept nogil:
     # A real arm wins a tie: the resting arm would cut the node off from the boundary.
-    if resting_slope(row, 1) + lag > pair.top:
-        pair.high, pair.top = RESTING, resting_slope(row, 1) + lag
-    if resting_slope(row, -1) + lag < pair.bottom:
-        pair.low, pair.bottom = RESTING, resting_slope(row, -1) + lag
+    cdef double up = resting_slope(row, value, 1).value, down = resting_slope(row, value, -1).value
+    if up > pair.top:
+        pair.high, pair.top = RESTING, up
+    if down < pair.bottom:
+        pair.low, pair.bottom = RESTING, down
     return pair
 
 
 cdef inline double correction_of(Pair pair, Row* row) noexcept nogil:
-    return (pair.top + pair.bottom) / 2 + row.bias
-
-
-cdef inline double solve_even(Pair real, Row* row) noexcept nogil:
-    """The value that solves a node's own equation. The resting arm moves with the node."""
-    cdef double load = row.source + row.bias, step = correction_of(real, row)
-    if load > 0:
-        step = max(step, real.bottom + load + row.bias)
-    elif load < 0:
-        step = min(step, real.top + load + row.bias)
-    return row.value + step
-
-
-cdef inline double solve_uneven(Row* row, Pair pair, bint lagged) noexcept nogil:
-    """The same with unequal lengths, by Newton's method within a bracket.
-
-    If `lagged`, the resting arm keeps the old value, as in the paper's Algorithm 1.
-    """
-    cdef double value = row.value, below = -INFINITY, above = INFINITY, correction, rate, trial
-    cdef Pair previous
-    cdef bint bisected, lagging
-    cdef int _
-    for _ in range(100):
-        correction = correction_of(pair, row)
-        rate = joint_stiffness(row, pair, value)
-        lagging = lagged and (pair.high == RESTING or pair.low == RESTING)
-        trial = value + 2 * correction / (rate + lagging)
-        if trial == value:
-            break
-        if correction > 0:
-            below = value
-        else:
-            above = value
-        bisected = not below < trial < above
-        if bisected:
-            trial = (below + above) / 2
-            if not below < trial < above:
-                break
-        if row.has_diffusion:
-            raise_source(row, row.drag * (value - trial))
-        value, previous = trial, pair
-        pair = with_resting(steepest(row, value), row, row.value - value if lagged else 0)
-        if bisected or pair.high != previous.high or pair.low != previous.low:
-            continue
-        # A flattened slope is curved, so there the last step must also have been nearly straight.
-        if not row.flat or fabs(joint_stiffness(row, pair, value) - rate) < 0.01 * rate:
-            break
-    return value
+    return (pair.top + pair.bottom) / 2 + row.target

@@ -1,7 +1,7 @@
 """Passes over the arms: the residual, Jacobi and Gauss-Seidel sweeps, and Newton's rows.
 
-tips.pxd reads a row's tips, and row.pxd has its equation. Threads share a pass, and take its blocks
-of rows in turn.
+tips.pxd reads a row's tips, row.pxd has its equation, and terms.pxd adds to that. Threads share a
+pass, and take its blocks of rows in turn.
 """
 
 cimport cython
@@ -11,29 +11,32 @@ from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
 
 from atomics cimport give_way, increment, load
-from flat_top cimport MOST_SHORTENING
 from jacobian cimport Entry
 from lanes cimport LANES, MOST_LANES
+from own_value cimport solve_bare, solve_row
+from power cimport power_slope, signed_power, solve_power
 from prefetch cimport prefetch
 from row cimport (
-    RESTING, Pair, Row, add_diffusion, even_extremes, joint_stiffness, plain_stiffness, slope,
-    correction_of, solve_even, solve_uneven, source_of, spans, steepest, stiffness, with_resting,
+    RESTING, Pair, Row, correction_of, even_extremes, joint_stiffness, plain_stiffness, slope,
+    source_of, spans, steepest, stiffness, with_resting,
 )
+from slope cimport MOST_SHORTENING
+from terms cimport Terms, add_terms, terms_of
 from tips cimport (
-    TILE_ROWS, Tips, first, first_index, first_label, fit_planes, inverse_lengths_of, plane_size,
-    read_tips, tips_of, weigh_tip,
+    TILE_ROWS, Tips, first, fit_planes, inverse_lengths_of, plane_size, read_tips, tips_of,
+    weigh_tip,
 )
 
 import numpy as np
 
 cpdef enum Pass:
-    RESIDUAL       # out = R, without the obstacle
+    RESIDUAL       # out = R, without the obstacle or the ceiling
     JACOBI         # out = the next iterate
     FORWARD        # Gauss-Seidel, in place
     BACKWARD
     LINEARISE      # out = the correction; the maximiser's choices and the Jacobian are recorded
     LINEARISE_HELD  # the same, with the maximiser's recorded choices held
-    CHOOSE         # out = the correction, without the obstacle; `picks` are arms and exact rates
+    CHOOSE         # out = the correction, without those two; `picks` are arms and exact rates
 
 cdef enum:
     CONTACT = -2
@@ -42,13 +45,14 @@ cdef enum:
     TURNS_PER_CALL = 64
 
 
-cdef struct Diffusion:
-    const int64_t* start  # null if p is infinite
-    const int32_t* nodes
-    const double* weights
-    const double* diagonal
-    const double* constants
-    double share, inverse_p
+cdef enum Kind:
+    # Of a problem's rows. Bare ones have no constant, and no term but f and the obstacles.
+    BARE_EDGES, BARE, ANY
+
+
+cdef struct Curve:
+    # A row's correction falls by linear u + scale φ(u). `rate` is that sum's derivative.
+    double linear, scale, rate
 
 
 cdef struct Choice:
@@ -73,37 +77,36 @@ cdef class Sweeper:
 
     cdef object owner
     cdef Tips tips
-    cdef Diffusion diffusion
+    cdef Terms terms
     cdef const double* constants
     cdef const double* shares
-    cdef const double[::1] reach, source, bias, obstacle
+    cdef const double[::1] reach, source
+    cdef const double* obstacle
+    cdef const double* ceiling
     cdef Py_ssize_t width, block_rows, most_arms, cell_count
-    cdef bint has_obstacle
+    cdef bint is_bare
     cdef double* planes
     # With a ring, a sweep needs these sparse rows: the cells whose planes to renew after each row.
     cdef public const int64_t[::1] renewal_start
     cdef public const int32_t[::1] renewals
     cdef readonly Py_ssize_t blocks_of_cells
     cdef readonly double[::1] diffusivities  # the multiple of each row's Δu in its correction
+    cdef readonly double[::1] leaks  # how fast each row's correction falls with a reaction or decay
+    cdef Curve[::1] curves  # for a power below 1
     cdef double[:, ::1] summaries
     cdef int32_t[::1] choices
     cdef readonly Entry[::1] jacobian
     cdef public Choice[:, ::1] picks
 
-    def __init__(self, arms, block_rows, source, bias, obstacle, diffusion, summaries):
+    def __init__(self, equation, summaries):
+        arms = equation.arms.arrays()
         cdef Py_ssize_t rows = len(arms.reach), i
         self.reach, self.width, self.tips = arms.reach, arms.nodes.shape[1], tips_of(arms)
         self.constants, self.shares = first(arms.constants), first(arms.shares)
         self.most_arms = 1
         for i in range(rows):
             self.most_arms = max(self.tips.start[i + 1] - self.tips.start[i], self.most_arms)
-        self.diffusion.start, self.diffusion.share = NULL, 1
-        if diffusion is not None:
-            self.diffusion = Diffusion(
-                first_index(diffusion.start), first_label(diffusion.nodes),
-                first(diffusion.weights), first(diffusion.diagonal), first(diffusion.constants),
-                diffusion.share_of_arms, 1 / diffusion.p,
-            )
+        self.terms, self.is_bare = terms_of(equation), equation.has_only("f", "obstacle", "ceiling")
         memory = None
         if arms.ring is not None:
             self.cell_count = len(arms.sites.corners)
@@ -111,12 +114,14 @@ cdef class Sweeper:
             # They start on a cache line.
             memory = np.empty(self.cell_count * plane_size(self.width - 1) + 8)
             self.planes = <double*>((<size_t>first(memory) + 63) & ~<size_t>63)
-        self.owner = arms, diffusion, memory
-        self.block_rows, self.summaries = block_rows, summaries
-        self.source, self.bias = source, bias
-        self.has_obstacle = obstacle is not None
-        self.obstacle = obstacle if self.has_obstacle else source
-        self.diffusivities = np.empty(0 if diffusion is None else rows)
+        self.owner = equation, arms, memory
+        self.block_rows, self.summaries = equation.arms.block_rows, summaries
+        self.source = equation.f
+        self.obstacle, self.ceiling = first(equation.obstacle), first(equation.ceiling)
+        self.diffusivities = np.empty(0 if equation.diffusion is None else rows)
+        self.leaks = np.empty(rows if self.terms.reaction or self.terms.decay else 0)
+        is_concave = self.terms.reaction != NULL and self.terms.power < 1
+        self.curves = np.empty(rows * is_concave, dtype="f8, f8, f8")
         # Pages that are never written cost nothing.
         self.choices = np.empty(rows, dtype=np.int32)
         self.jacobian = np.empty(2 * self.width * rows, dtype="i4, f4")
@@ -154,6 +159,24 @@ cdef class Sweeper:
                 increment(&counts[1])
         return turn < turns.shape[0]
 
+    def advance(self, double[::1] u, const double[::1] step):
+        """Add Newton's step to the u that was last linearised.
+
+        A power below 1 has an infinite slope at 0, where its tangent is useless. The equation is
+        smooth in z = linear u + scale φ(u), so the step is taken in that.
+        """
+        cdef double q = self.terms.power, z
+        cdef Curve curve
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(step.shape[0]):
+                if not self.curves.shape[0] or self.curves[i].scale == 0:
+                    u[i] += step[i]
+                    continue
+                curve = self.curves[i]
+                z = curve.linear * u[i] + curve.scale * signed_power(u[i], q)
+                u[i] = solve_power(curve.linear, curve.scale, q, z + curve.rate * step[i])
+
 
 cdef void renew(
     Sweeper s, const double* u, const int32_t* listed, Py_ssize_t begin, Py_ssize_t stop
@@ -179,16 +202,14 @@ cdef inline void send_for(Sweeper s, Py_ssize_t i) noexcept nogil:
     prefetch(s.tips.start, 8 * (i - TILE_ROWS))
     prefetch(&s.reach[0], 8 * i)
     prefetch(&s.source[0], 8 * i)
-    prefetch(&s.bias[0], 8 * i)
     prefetch(s.tips.inverse_lengths, 8 * (arm - s.tips.even_arms))
     prefetch(s.tips.nodes, 4 * s.width * arm)
 
 
-cdef inline Row row_of(bint are_edges, Sweeper s, Job job, Py_ssize_t i) noexcept nogil:
-    cdef Py_ssize_t arm = s.tips.start[i], k
-    cdef double half_square = s.reach[i] * s.reach[i] / 2, laplacian
-    cdef const Diffusion* n = &s.diffusion
-    if are_edges or s.width == 1:
+cdef inline Row row_of(Kind kind, Sweeper s, Job job, Py_ssize_t i) noexcept nogil:
+    cdef Py_ssize_t arm = s.tips.start[i]
+    cdef double half_square = s.reach[i] * s.reach[i] / 2
+    if kind == BARE_EDGES or s.width == 1:
         read_tips(1, &s.tips, job.u, s.planes, i, job.cells, job.tips)
     elif s.width == 2:
         read_tips(2, &s.tips, job.u, s.planes, i, job.cells, job.tips)
@@ -198,19 +219,16 @@ cdef inline Row row_of(bint are_edges, Sweeper s, Job job, Py_ssize_t i) noexcep
         read_tips(4, &s.tips, job.u, s.planes, i, job.cells, job.tips)
     cdef Row row = Row(
         s.tips.start[i + 1] - arm, job.tips, inverse_lengths_of(&s.tips, i), NULL, NULL, s.reach[i],
-        job.u[i], s.source[i] * half_square, s.bias[i] * half_square, 0, 0, 0, False,
+        job.u[i], s.source[i] * half_square, 0, False, 0, 0, 0, 0, 0, 0, 0, 0,
     )
-    if are_edges:
+    if kind != ANY:
         return row
     if s.constants != NULL:
         row.constants = s.constants + arm
     if s.shares != NULL:
         row.shares = s.shares + arm
-    if n.start != NULL:
-        laplacian = 0 if n.constants == NULL else n.constants[i]
-        for k in range(n.start[i], n.start[i + 1]):
-            laplacian += n.weights[k] * (job.u[n.nodes[k]] - row.value)
-        add_diffusion(&row, laplacian, n.diagonal[i], n.share, n.inverse_p)
+    if not s.is_bare:
+        add_terms(&row, &s.terms, i, job.u)
     if row.constants != NULL:
         row.flat = (row.source > 0) - (row.source < 0)
     return row
@@ -246,8 +264,8 @@ cdef inline void record_rows(
             for j in range(width):
                 entries[j] = Entry(nodes[j], <float>(chosen.rate / 2 * weights[j]))
             chosen += 1
-        if s.choices[i] == CONTACT:
-            # To the Jacobian, the obstacle is one more fixed node.
+        if (chosen - 1).arm == CONTACT:
+            # To the Jacobian, an obstacle is one more fixed node.
             s.jacobian[2 * width * i] = Entry(s.reach.shape[0], 1)
 
 
@@ -264,52 +282,85 @@ cdef inline double secant(Row* row, Py_ssize_t arm, double rate, double opposite
 
 
 cdef inline double linearise(
-    Sweeper s, Py_ssize_t i, Row* row, Pair pair, Pass kind, Choice* chosen
+    Sweeper s, Py_ssize_t i, Row* row, Pair pair, Job job, Choice* chosen
 ) noexcept nogil:
-    """Return the correction, and write the minimiser's choice and then the maximiser's."""
-    cdef double share = s.diffusion.share
-    if pair.high == pair.low and not row.flat:
+    """Return the correction, and write the minimiser's choice and then the maximiser's.
+
+    The obstacle is one of the maximiser's choices, and the ceiling one of the minimiser's.
+    """
+    cdef double share = s.terms.share
+    if pair.high == pair.low and not row.flat and row.drift == 0:
         # Every arm ties. Opposite ones let a step carry the data across flat ground.
         pair.high = row.count // 2
-    if kind == CHOOSE:
+    if job.kind != LINEARISE_HELD:
         s.choices[i] = pair.high
-    elif kind == LINEARISE:
-        s.choices[i] = pair.high
-        if s.has_obstacle and s.obstacle[i] - row.value > share * correction_of(pair, row):
-            s.choices[i] = CONTACT
+        if job.kind == LINEARISE and s.obstacle != NULL:
+            if s.obstacle[i] - row.value > share * correction_of(pair, row):
+                s.choices[i] = CONTACT
     elif s.choices[i] != CONTACT:
         pair.high = s.choices[i]
         pair.top = slope(row, pair.high, row.value, 1).value
-    if s.choices[i] == CONTACT:
-        pair.high = pair.low = RESTING
+    cdef double correction = share * correction_of(pair, row)
+    cdef bint is_held = s.choices[i] == CONTACT
+    if is_held:
+        correction = s.obstacle[i] - row.value
+    elif s.ceiling != NULL and job.kind != CHOOSE and s.ceiling[i] - row.value < correction:
+        correction, is_held = s.ceiling[i] - row.value, True
+    if not s.is_bare:
+        record_terms(s, i, row, pair, job, 0 if is_held else share / 2)
+    if is_held:
+        chosen[0] = chosen[1] = Choice(CONTACT, 0)
+        return correction
     cdef double falling = stiffness(row, pair.low, row.value, -1)
     cdef double rising = stiffness(row, pair.high, row.value, 1)
-    if row.flat > 0 and pair.high != RESTING and kind != CHOOSE:
+    if row.flat > 0 and pair.high != RESTING and job.kind != CHOOSE:
         rising = secant(row, pair.high, rising, pair.bottom)
-    elif row.flat < 0 and pair.low != RESTING and kind != CHOOSE:
+    elif row.flat < 0 and pair.low != RESTING and job.kind != CHOOSE:
         falling = secant(row, pair.low, falling, pair.top)
     chosen[0], chosen[1] = Choice(pair.low, share * falling), Choice(pair.high, share * rising)
-    if row.has_diffusion:
-        s.diffusivities[i] = row.reach * row.reach / 4 * s.diffusion.inverse_p * spans(row, pair)
-        s.diffusivities[i] *= s.choices[i] != CONTACT
-    if s.choices[i] == CONTACT:
-        return s.obstacle[i] - row.value
-    return share * correction_of(pair, row)
+    return correction
+
+
+cdef inline double absorption_rate(Row* row, double roundoff) noexcept nogil:
+    if row.absorption == 0:
+        return 0
+    cdef double power = row.absorbed / row.absorption
+    return row.absorption * power_slope(row.value, power, row.power, roundoff)
+
+
+cdef inline void record_terms(
+    Sweeper s, Py_ssize_t i, Row* row, Pair pair, Job job, double weight
+) noexcept nogil:
+    """What the source adds to the Jacobian. The correction is `weight` times the slopes' sum."""
+    cdef double load = weight * spans(row, pair, row.value), linear
+    cdef double tangent = load * absorption_rate(row, job.roundoff)
+    if job.kind != CHOOSE:
+        # Newton's matrix is in single precision.
+        tangent = min(tangent, 1e20)
+    if s.diffusivities.shape[0]:
+        s.diffusivities[i] = load * row.reach * row.reach / 2 * s.terms.inverse_p / s.terms.share
+    if s.leaks.shape[0]:
+        s.leaks[i] = load * row.decay + tangent
+    if s.curves.shape[0]:
+        linear = weight * joint_stiffness(row, pair, row.value)
+        s.curves[i] = Curve(linear, load * row.absorption, linear + tangent)
 
 
 cdef void run_block(Sweeper s, Job job, Py_ssize_t block) noexcept nogil:
-    # A graph's rows are short, so tests for what they never have would cost an eighth of a pass.
-    if s.width == 1 and s.diffusion.start == NULL and s.constants == NULL:
-        run_rows(True, s, job, block)
+    # Each kind is compiled apart. Tests for what a graph's short rows lack would cost an eighth.
+    if not s.is_bare or s.constants != NULL:
+        run_rows(ANY, s, job, block)
+    elif s.width == 1:
+        run_rows(BARE_EDGES, s, job, block)
     else:
-        run_rows(False, s, job, block)
+        run_rows(BARE, s, job, block)
 
 
-cdef inline void run_rows(bint are_edges, Sweeper s, Job job, Py_ssize_t block) noexcept nogil:
+cdef inline void run_rows(Kind kind, Sweeper s, Job job, Py_ssize_t block) noexcept nogil:
     cdef Py_ssize_t last = min((block + 1) * s.block_rows, s.reach.shape[0]) - 1, count, i
     cdef double worst = 0, unexplained = 0, total = 0
-    cdef double half_square, correction, size, value, gap, rate
-    cdef bint is_plain
+    cdef double half_square, correction, size, value, rate, stricter, noise
+    cdef bint is_even
     cdef Choice* picks
     cdef Choice chosen[2 * TILE_ROWS]
     cdef Row row
@@ -322,40 +373,46 @@ cdef inline void run_rows(bint are_edges, Sweeper s, Job job, Py_ssize_t block) 
             continue
         if reversal:
             send_for(s, max(i - TILE_ROWS, 0))
-        row, half_square = row_of(are_edges, s, job, i), s.reach[i] * s.reach[i] / 2
-        is_plain = row.inverse_lengths == NULL and not row.has_diffusion
-        if is_plain and job.kind < LINEARISE:
+        row, half_square = row_of(kind, s, job, i), s.reach[i] * s.reach[i] / 2
+        is_even = kind != ANY and row.inverse_lengths == NULL
+        if is_even and job.kind < LINEARISE:
             real = even_extremes(&row)
         else:
             real = steepest(&row, row.value)
-        pair = with_resting(real, &row, 0)
-        correction = s.diffusion.share * correction_of(pair, &row)
+        pair = with_resting(real, &row, row.value)
+        correction = s.terms.share * correction_of(pair, &row)
+        # How much the correction magnifies an error in u.
+        noise = rate = max(s.terms.share * joint_stiffness(&row, pair, row.value) / 2, 1.0)
+        if row.absorption != 0:
+            value = s.terms.share / 2 * spans(&row, pair, row.value)
+            noise += value * absorption_rate(&row, job.roundoff)
 
         if job.kind == RESIDUAL:
             job.out[i] = -correction / half_square
         elif job.kind >= LINEARISE:
             picks = &s.picks[i, 0] if job.kind == CHOOSE else &chosen[2 * (count % TILE_ROWS)]
-            job.out[i] = linearise(s, i, &row, pair, job.kind, picks)
+            job.out[i] = linearise(s, i, &row, pair, job, picks)
             if job.kind != CHOOSE and (count % TILE_ROWS == TILE_ROWS - 1 or i == last):
                 record(s, i - count % TILE_ROWS, i + 1, chosen)
         else:
-            if not is_plain:
-                value = solve_uneven(&row, pair, job.kind == JACOBI)
-            elif job.kind == JACOBI:
-                value = row.value + correction
+            row.is_lagged = job.kind == JACOBI
+            if not is_even:
+                value = solve_row(&row, real, pair)
             else:
-                value = solve_even(real, &row)
-            job.out[i] = max(value, s.obstacle[i]) if s.has_obstacle else value
+                value = row.value + correction if row.is_lagged else solve_bare(real, &row)
+            value = value if s.obstacle == NULL else max(value, s.obstacle[i])
+            job.out[i] = value if s.ceiling == NULL else min(value, s.ceiling[i])
             if s.cell_count and job.kind != JACOBI and s.renewal_start[i] < s.renewal_start[i + 1]:
                 renew(s, job.u, &s.renewals[0], s.renewal_start[i], s.renewal_start[i + 1])
 
-        if s.has_obstacle:
-            # R and u - obstacle differ in units. The stricter reading of the gap holds in any.
-            gap = (s.obstacle[i] - row.value) * max(half_square, 1.0)
-            correction = max(correction, gap)
+        # R and u - obstacle differ in units. The stricter reading of the gap holds in any.
+        stricter = max(half_square, 1.0)
+        if s.obstacle != NULL:
+            correction = max(correction, (s.obstacle[i] - row.value) * stricter)
+        if s.ceiling != NULL:
+            correction = min(correction, (s.ceiling[i] - row.value) * stricter)
         size = fabs(correction)
-        rate = max(s.diffusion.share * joint_stiffness(&row, pair, row.value) / 2, 1.0)
         total += size / rate
         worst = max(size / half_square, worst)
-        unexplained = max(size / half_square if size > job.roundoff * rate else 0.0, unexplained)
+        unexplained = max(size / half_square if size > job.roundoff * noise else 0.0, unexplained)
     s.summaries[block, 0], s.summaries[block, 1], s.summaries[block, 2] = worst, unexplained, total

@@ -10,7 +10,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from field cimport Field, field_of, jet_of, own_cell
-from gauge cimport direction_of, steepest_direction
+from gauge cimport Gauge, direction_of, gauge_at, gauge_of, steepest_direction
 from rays cimport Ray, View
 from sliding cimport CLEARANCE, Facet, is_wall
 from width cimport CellWidth, Four, Three, Two
@@ -37,6 +37,7 @@ cdef struct Batch:
     int count
     bint afresh
     Origin origins[ROWS_AT_ONCE]
+    Gauge gauges[ROWS_AT_ONCE]  # if each node has its own
     Arm best[2 * ROWS_AT_ONCE]
     Ray hints[2]  # the last aimed tips
 
@@ -47,11 +48,12 @@ cdef class Aimer:
 
     cdef object owner
     cdef Search search
+    cdef Gauge gauge
     cdef int dim
     cdef double rough
     cdef const int32_t[::1] origins, labels, targets
     cdef const int64_t[::1] sections, target_start
-    cdef const double[::1] f, roughness, lengths
+    cdef const double[::1] f, bias, roughness, lengths
     cdef const double[:, ::1] spokes
     cdef const uint8_t[::1] by_stops, by_walls, at_corners, are_linear
     cdef int32_t[:, ::1] nodes
@@ -60,9 +62,10 @@ cdef class Aimer:
     cdef double[::1] inverse_lengths, constants
     cdef double[:, :, ::1] headings
 
-    def __init__(self, field, gauge, plan, aims, origins, labels, f, tuning):
+    def __init__(self, field, gauge, plan, aims, origins, labels, f, bias, tuning):
         cdef const uint8_t[::1] apexes = plan.apexes.view(np.uint8)
-        self.owner, self.search.field = (field, gauge, plan), field_of(field, gauge)
+        self.owner, self.search.field = (field, gauge, plan), field_of(field)
+        self.gauge, self.bias = gauge_of(gauge), bias
         self.search.apexes = &apexes[0] if plan.apexes.any() else NULL
         self.rough = tuning.ROUGH
         self.search.widest_turn, self.search.most_turns = tuning.WIDEST_TURN, tuning.MOST_TURNS
@@ -106,9 +109,11 @@ cdef class Aimer:
     cdef inline void add(
         self, Batch* batch, Py_ssize_t i, double length, double tolerance
     ) noexcept nogil:
+        cdef Py_ssize_t node = self.origins[i]
         batch.origins[batch.count] = Origin(
-            i, self.origins[i], jet_of(self.dim, &self.search.field, self.origins[i])[0], self.f[i],
-            length, tolerance * length, self.by_stops[i], self.by_walls[i], self.are_linear[i],
+            i, node, gauge_at(self.dim, &self.gauge, node, &batch.gauges[batch.count]),
+            jet_of(self.dim, &self.search.field, node)[0], self.f[i], self.bias[i], length,
+            tolerance * length, self.by_stops[i], self.by_walls[i], self.are_linear[i],
         )
         batch.count += 1
 
@@ -196,7 +201,7 @@ cdef void try_along_walls(CellWidth* tag, Aimer a, const Origin* origin, Arm* be
                 step_to(dim, a, origin, nodes[j], along)
                 for axis in range(dim):
                     along[axis] += CLEARANCE * inwards[axis]
-                direction_of(dim, &a.search.field.gauge, along, arm.direction)
+                direction_of(dim, origin.gauge, along, arm.direction)
                 arm.origin, arm.sign, arm.tip.cell = origin, 1, -1
                 try_arms(tag, &a.search, &arm, 1)
                 offer(&arm, 1, best)
@@ -218,7 +223,7 @@ cdef inline void point_along_flow(
     """Make a trial for each side, with a cell from the last round or from a near row."""
     cdef const double* gradient = jet_of(dim, &a.search.field, origin.node) + 1
     cdef int side, axis
-    steepest_direction(dim, &a.search.field.gauge, gradient, arms[0].direction)
+    steepest_direction(dim, origin.gauge, gradient, arms[0].direction)
     for axis in range(dim):
         arms[1].direction[axis] = -arms[0].direction[axis]
     for side in range(2):

@@ -2,7 +2,6 @@
 
 from libc.stdint cimport int32_t, uint8_t
 
-from gauge cimport Gauge, gauge_of
 from jets cimport jet_size
 from lanes cimport MOST_LANES
 from rays cimport MOST_RAYS, Ray, View, view_of, walk
@@ -11,20 +10,19 @@ from width cimport CellWidth
 
 
 cdef struct Field:
-    # The arrays of pyinf.sharpening.cubics.Cubics and of a DualSphere, which must outlive this.
+    # The arrays of pyinf.sharpening.cubics.Cubics, which must outlive this.
     View view
-    Gauge gauge
     const double* jets
     const int32_t* stencils  # at the corners of each cell
     const uint8_t* fixed
 
 
-cdef inline Field field_of(object field, tuple gauge) except *:
+cdef inline Field field_of(object field) except *:
     cdef const double[:, ::1] jets = field.jets
     cdef const int32_t[:, ::1] stencils = field.stencils
     cdef const uint8_t[::1] fixed = field.visibility.fixed.view("u1")
     cdef View view = view_of(field.visibility)
-    return Field(view, gauge_of(gauge), &jets[0, 0], &stencils[0, 0], &fixed[0])
+    return Field(view, &jets[0, 0], &stencils[0, 0], &fixed[0])
 
 
 cdef inline const double* jet_of(int dim, const Field* field, Py_ssize_t stencil) noexcept nogil:

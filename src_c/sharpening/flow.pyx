@@ -4,7 +4,7 @@ cimport inlining  # no-cython-lint
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
 
-from gauge cimport Gauge, gauge_of, offset_along, steepest_direction
+from gauge cimport Gauge, gauge_at, gauge_of, offset_along, steepest_direction
 from jets cimport hessian_at, place_at
 from simplex cimport dot
 
@@ -13,7 +13,8 @@ import numpy as np
 
 def find_flow(const double[:, ::1] jets, tuple arrays):
     """At each jet, the steepest way up as a step of length 1, and the slope along it."""
-    cdef Gauge gauge = gauge_of(arrays)
+    cdef Gauge gauges = gauge_of(arrays), room
+    cdef const Gauge* gauge
     cdef int dim = len(arrays[0])
     cdef double[:, ::1] ways = np.empty((jets.shape[0], dim))
     cdef double[::1] slopes = np.empty(jets.shape[0])
@@ -21,8 +22,9 @@ def find_flow(const double[:, ::1] jets, tuple arrays):
     cdef Py_ssize_t i
     with nogil:
         for i in range(jets.shape[0]):
-            steepest_direction(dim, &gauge, &jets[i, 1], direction)
-            offset_along(dim, &gauge, direction, 1, &ways[i, 0])
+            gauge = gauge_at(dim, &gauges, i, &room)
+            steepest_direction(dim, gauge, &jets[i, 1], direction)
+            offset_along(dim, gauge, direction, 1, &ways[i, 0])
             slopes[i] = dot(dim, &jets[i, 1], &ways[i, 0])
     return np.asarray(ways), np.asarray(slopes)
 

@@ -12,12 +12,14 @@ cdef struct Gauge:
     const double* dents     # T
     const double* steepest  # the d along which a plane of gradient S^-1 q is steepest, by q
     Py_ssize_t samples      # along each side of a face
+    const double* own       # for a metric, S and then its inverse at each node; or null
 
 
 cdef inline Gauge gauge_of(tuple arrays) except *:
     cdef const double[:, ::1] stretch = arrays[0], inverse = arrays[1]
     cdef const double[:, :, ::1] dents = arrays[2]
     cdef const double[:, :, :, ::1] steepest = arrays[3]
+    cdef const double[:, :, :, ::1] own = arrays[4]
     cdef Gauge gauge
     cdef Py_ssize_t a, b
     for a in range(stretch.shape[0]):
@@ -26,7 +28,23 @@ cdef inline Gauge gauge_of(tuple arrays) except *:
     gauge.samples = dents.shape[2] if dents.shape[0] else 0
     gauge.dents = &dents[0, 0, 0] if gauge.samples else NULL
     gauge.steepest = &steepest[0, 0, 0, 0] if gauge.samples else NULL
+    gauge.own = &own[0, 0, 0, 0] if own.shape[0] else NULL
     return gauge
+
+
+cdef inline const Gauge* gauge_at(
+    int dim, const Gauge* gauge, Py_ssize_t node, Gauge* room
+) noexcept nogil:
+    if gauge.own == NULL:
+        return gauge
+    cdef const double* own = gauge.own + 2 * dim * dim * node
+    cdef int a, b
+    room.samples = 0
+    for a in range(dim):
+        for b in range(dim):
+            room.stretch[3 * a + b] = own[dim * a + b]
+            room.inverse[3 * a + b] = own[dim * (dim + a) + b]
+    return room
 
 
 cdef inline double look_up(

@@ -7,13 +7,13 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, uint8_t
 
 from field cimport Field, corner_of, facet_met, own_cell, slide_ray, walk_by_walls
-from flat_top cimport flattened
-from gauge cimport direction_of, dual_length, offset_along
+from gauge cimport Gauge, direction_of, dual_length, offset_along
 from jets cimport blended_gradient, cubic_excess, jet_size
 from lanes cimport LANES, MOST_LANES, Lanes, gather_lanes, get, scatter, spread
 from rays cimport MOST_RAYS, Ray, trace, walk
 from simplex cimport clip_to_simplex
 from sliding cimport Facet, wall_left_by
+from slope cimport slope_along
 from width cimport CellWidth
 
 cdef enum:
@@ -34,7 +34,8 @@ cdef struct Search:
 cdef struct Origin:
     # A free node, whose arms are sought. pyinf.sharpening.plan describes the flags.
     Py_ssize_t row, node
-    double value, f, eps
+    const Gauge* gauge
+    double value, f, bias, eps
     double slack  # a gain in slope that is not worth a turn
     bint by_stop, by_wall, is_linear
 
@@ -56,9 +57,9 @@ cdef struct Cubics:
     Lanes weights[4]
 
 
-cdef inline void point_ray(int dim, const Field* field, Arm* arm) noexcept nogil:
+cdef inline void point_ray(int dim, Arm* arm) noexcept nogil:
     arm.tip.node = arm.origin.node
-    offset_along(dim, &field.gauge, arm.direction, arm.origin.eps, arm.tip.offset)
+    offset_along(dim, arm.origin.gauge, arm.direction, arm.origin.eps, arm.tip.offset)
 
 
 cdef void trace_tips(CellWidth* tag, const Field* field, Ray** tips, int count) noexcept nogil:
@@ -84,7 +85,7 @@ cdef void place_by_walls(CellWidth* tag, const Field* field, Ray** tips, int cou
         if tip.fraction == 1:
             clip_to_simplex(dim + 1, tip.weights)
         else:
-            point_ray(dim, field, <Arm*>tip)
+            point_ray(dim, <Arm*>tip)
             going[size], size = tip, size + 1
     trace_tips(tag, field, going, size)
     for tip in going[:size]:
@@ -96,8 +97,8 @@ cdef void place_by_walls(CellWidth* tag, const Field* field, Ray** tips, int cou
             going[left], left = tip, left + 1
     trace_tips(tag, field, going, left)
     for tip in tips[:count]:
-        direction_of(dim, &field.gauge, tip.offset, (<Arm*>tip).direction)
-        (<Arm*>tip).length = dual_length(dim, &field.gauge, tip.offset) * tip.fraction
+        direction_of(dim, (<Arm*>tip).origin.gauge, tip.offset, (<Arm*>tip).direction)
+        (<Arm*>tip).length = dual_length(dim, (<Arm*>tip).origin.gauge, tip.offset) * tip.fraction
         tip.cell = -1 if tip.fraction < LEAST_FRACTION else tip.cell
 
 
@@ -108,7 +109,7 @@ cdef void place_tips(CellWidth* tag, const Field* field, Arm* arms, int count) n
     cdef Ray* walled[MOST_TRIALS]
     cdef Ray* tip
     for k in range(count):
-        point_ray(dim, field, &arms[k])
+        point_ray(dim, &arms[k])
         going[size], arms[k].tip.fraction, arms[k].length = &arms[k].tip, 0, arms[k].origin.eps
         size += (arms[k].tip.cell >= 0) & (arms[k].origin.by_stop == 0)
     walk(tag, &field.view, going, size)
@@ -196,9 +197,9 @@ cdef inline void read_rises(CellWidth* tag, const Search* s, Arm** arms) noexcep
 cdef inline double score_of(
     const Origin* origin, double linear, double constant, double length, int sign
 ) noexcept nogil:
-    if sign * origin.f > 0:
-        return sign * flattened(1 / length, linear, constant, origin.f / 2).value
-    return sign * ((linear + constant) / length + origin.f * length / 2)
+    return sign * slope_along(
+        1 / length, linear, constant, origin.f / 2, 0, sign * origin.bias, sign * origin.f > 0
+    ).value
 
 
 cdef void read_tips(CellWidth* tag, const Search* s, Arm* arms, int count) noexcept nogil:

@@ -41,11 +41,11 @@ cdef inline void follow_gradients(
         size = 0
         for k in range(count):
             best, arm = bests[k], &trials[size]
-            has_slope = steepest_direction(dim, &s.field.gauge, gradients[k], direction)
+            has_slope = steepest_direction(dim, best.origin.gauge, gradients[k], direction)
             for axis in range(dim):
                 arm.direction[axis] = direction[axis] = direction[axis] * best.sign
-            offset_along(dim, &s.field.gauge, best.direction, 1, now)
-            offset_along(dim, &s.field.gauge, direction, 1, then)
+            offset_along(dim, best.origin.gauge, best.direction, 1, now)
+            offset_along(dim, best.origin.gauge, direction, 1, then)
             gain = best.sign * (dot(dim, &gradients[k][0], then) - dot(dim, &gradients[k][0], now))
             arm.origin, arm.sign, arm.tip.cell = best.origin, best.sign, best.tip.cell
             bests[size] = best

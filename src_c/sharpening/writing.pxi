@@ -66,7 +66,7 @@ cdef inline double step_to(
     cdef const double* points = a.search.field.view.points
     for axis in range(dim):
         offset[axis] = points[dim * node + axis] - points[dim * origin.node + axis]
-    return dual_length(dim, &a.search.field.gauge, offset)
+    return dual_length(dim, origin.gauge, offset)
 
 
 cdef double aim_at_node(

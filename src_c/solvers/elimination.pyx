@@ -49,8 +49,8 @@ cdef class Elimination:
         self.links = np.empty(capacity, dtype="i4, i4")
 
     def solve(
-        self, const Entry[::1] jacobian, const double[::1] rhs, double[::1] out, double shift,
-        int64_t most_work,
+        self, const Entry[::1] jacobian, const double[::1] leaks, const double[::1] rhs,
+        double[::1] out, double shift, int64_t most_work,
     ):
         """Return False if the fill outgrows the buffers, or the work its bound."""
         cdef Py_ssize_t size = rhs.shape[0], i, k
@@ -59,7 +59,10 @@ cdef class Elimination:
         with nogil:
             self.used = self.linked = self.work = 0
             self.negligible = NEGLIGIBLE * shift
-            is_done = load(self, jacobian, rhs, shift) and eliminate_all(self, most_work)
+            is_done = load(self, jacobian, rhs, shift)
+            for i in range(leaks.shape[0]):
+                self.unknowns[i].leak += leaks[i]
+            is_done = is_done and eliminate_all(self, most_work)
             for i in range(size - 1 if is_done else -1, -1, -1):
                 row = &self.unknowns[self.order[i]]
                 for k in range(row.first, row.first + row.count):

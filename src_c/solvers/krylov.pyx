@@ -1,6 +1,6 @@
 """Newton's linear systems: BiCGStab with a relaxed incomplete factorisation.
 
-A row reads (shift + sum of c_j) x_i - sum of c_j x_j, with x = 0 at fixed nodes. With the
+A row reads (shift + leak + sum of c_j) x_i - sum of c_j x_j, with x = 0 at fixed nodes. With the
 unknowns in order of value, the min arm points back and the max arm forward, so the matrix
 A = diagonal - L - U is nearly tridiagonal along each flow line, and (D - L) D^-1 (D - U) is
 close to it. Eisenstat's trick applies the preconditioned matrix in two triangular solves.
@@ -100,11 +100,14 @@ cdef class LinearSystem:
             add_stretch(self, done, self.size, self.size)
         return shared
 
-    def assemble(self, const Entry[::1] jacobian, Py_ssize_t first, Py_ssize_t stop):
-        """Take in some rows of the Jacobian, as pyinf._kernels.sweeps records them.
+    def assemble(
+        self, const Entry[::1] jacobian, const double[::1] leaks, Py_ssize_t first, Py_ssize_t stop
+    ):
+        """Take in some rows of the Jacobian and any leaks, as pyinf._kernels.sweeps records them.
 
         It must have been arranged, and a solve must follow.
         """
+        cdef Py_ssize_t row
         self.is_over = False
         with nogil:
             if self.width == 1:
@@ -115,6 +118,8 @@ cdef class LinearSystem:
                 assemble(<Three*>NULL, self, jacobian, first, stop)
             else:
                 assemble(<Four*>NULL, self, jacobian, first, stop)
+            for row in range(first, stop if leaks.shape[0] else first):
+                self.leak[row] += <float>leaks[self.order[row]]
 
     def solve(
         self, const double[::1] rhs, double[::1] out, double shift, double relaxation,

@@ -52,10 +52,10 @@ cdef class Level:
         self.vectors = np.empty((0, size))
 
     def assemble(
-        self, const Entry[::1] jacobian, const double[::1] diffusivities, const int64_t[::1] start,
-        const int32_t[::1] nodes, const double[::1] weights, double shift,
+        self, const Entry[::1] jacobian, const double[::1] leaks, const double[::1] diffusivities,
+        const int64_t[::1] start, const int32_t[::1] nodes, const double[::1] weights, double shift,
     ):
-        """From the arms' entries, and a multiple of each row of the Laplacian."""
+        """From the arms' entries, any leaks, and a multiple of each row of the Laplacian."""
         cdef Py_ssize_t size = self.size, width = jacobian.shape[0] // size, count = 0, i, k
         cdef double total, leak, value
         cdef int32_t column
@@ -64,7 +64,7 @@ cdef class Level:
         self.make_room(FINE_DIRECTIONS)
         with nogil:
             for i in range(size):
-                total = leak = shift
+                total = leak = shift + (leaks[i] if leaks.shape[0] else 0)
                 for k in range(width * i, width * (i + 1)):
                     total += jacobian[k].value * (jacobian[k].column != i)
                     leak += jacobian[k].value * (jacobian[k].column >= size)

@@ -26,7 +26,7 @@ def solved(entries, by_value, rhs):
     size, step = len(rhs), np.empty(len(rhs))
     system = LinearSystem(size, entries.shape[1] // 2)
     shared = system.arrange(entries.ravel(), by_value)
-    system.assemble(entries.ravel(), 0, size)
+    system.assemble(entries.ravel(), rhs[:0], 0, size)
     system.solve(rhs, step, 1e-3, 1.0, 1e-10, 200)
     weights, rows = entries["f1"].astype(float), np.arange(size).repeat(entries.shape[1])
     couplings = csc_array((weights.ravel(), (rows, entries["f0"].ravel())), (size, size + 1))

@@ -25,7 +25,7 @@ def test_thirty_cycles_match_a_direct_solve_at_any_size(side):
         matrix[k // 2, column] -= 2**-12
     level = Level(size, weights.nnz + 2 * size)
     rows = weights.indptr.astype("i8"), weights.indices.astype("i4"), weights.data
-    level.assemble(arms, np.ones(size), *rows, 0)
+    level.assemble(arms, np.empty(0), np.ones(size), *rows, 0)
     level.coarsen()
     step, achieved = level.solve(np.ones(size) / level.diagonal, 1e-9, 30)
     assert achieved <= 1e-9
