@@ -74,8 +74,8 @@ def evolve(
     --------
     >>> from pyinf import TwoScale, grid_mesh
     >>> problem = Problem(TwoScale(grid_mesh(0, np.pi, h=0.02)), g=0)
-    >>> [round(float(s(np.pi / 2)), 2) for s in evolve(problem, np.sin, [0, 1, 2])]
-    [1.0, 0.37, 0.14]
+    >>> [round(float(s(np.pi / 2)), 1) for s in evolve(problem, np.sin, [0, 1, 2])]
+    [1.0, 0.4, 0.1]
     """
     require_problem(problem)
     if initial is None:

@@ -18,7 +18,7 @@ from pyinf.machine.threads import slices
 _RELAXATION = {1: 0.9, 2: 0.9999, 3: 0.98, 4: 0.97}
 _RELAXATION_IF_AIMED = 0.997
 _FEWEST_ITERATIONS, _MOST_ITERATIONS = 30, 1000
-_MOST_ENTRIES_TO_FACTOR = 400_000
+MOST_ENTRIES_TO_FACTOR = 400_000
 # Elimination's bounds on work and memory, and the work that one iteration costs, for each entry.
 _MOST_WORK, _MOST_FILL, _WORK_OF_AN_ITERATION = 500, 30, 1.5
 _ROWS_PER_TASK = 2**13
@@ -52,7 +52,7 @@ class Jacobian:
     def _solve(self, rhs: Floats, shift: float, reduction: float) -> tuple[Floats, float]:
         if not self._prefers_factors:
             step, achieved = self._iterate(rhs, shift, reduction)
-            is_large = len(self._operator.jacobian) > _MOST_ENTRIES_TO_FACTOR
+            is_large = len(self._operator.jacobian) > MOST_ENTRIES_TO_FACTOR
             if achieved <= reduction or is_large or (achieved < 0.5 and not self._fills_little):
                 return step, achieved
         step, entries = np.empty(self._rows), self._operator.jacobian
@@ -61,7 +61,9 @@ class Jacobian:
         iterating = _WORK_OF_AN_ITERATION * self._iterations * len(entries)
         self._fills_little = is_done and self._elimination.work <= iterating
         self._prefers_factors = self._fills_little
-        return (step, 0.0) if is_done and np.isfinite(step).all() else self._factor(rhs, shift)
+        if is_done and np.isfinite(step).all():
+            return step, 0.0
+        return self._factor(self._couplings(), rhs, shift)
 
     @cached_property
     def _elimination(self) -> Elimination:
@@ -83,15 +85,17 @@ class Jacobian:
             self._iterations = min(3 * self._iterations // 2, _MOST_ITERATIONS)
         return step, achieved
 
-    def _factor(self, rhs: Floats, shift: float) -> tuple[Floats, float]:
+    def _couplings(self) -> csc_array:
+        """The c_j. A last column stands for all the fixed nodes."""
+        entries, rows = self._operator.jacobian, self._rows
+        places = np.arange(rows).repeat(len(entries) // rows), entries["f0"].clip(max=rows)
+        return csc_array((entries["f1"].astype(np.float64), places), shape=(rows, rows + 1))
+
+    def _factor(self, couplings: csc_array, rhs: Floats, shift: float) -> tuple[Floats, float]:
         """SuperLU, which is the faster where there is much fill."""
-        rows, entries = self._rows, self._operator.jacobian.reshape(self._rows, -1)
-        columns, values = entries["f0"], entries["f1"].astype(np.float64)
-        among_free = columns < rows
-        places = np.nonzero(among_free)[0], columns[among_free]
-        couplings = csc_array((values[among_free], places), shape=(rows, rows))
-        leaks = self._operator.leaks if len(self._operator.leaks) else 0
-        matrix = diags_array(values.sum(axis=1) + leaks + shift, format="csc") - couplings
+        rows, leaks = self._rows, self._operator.leaks if len(self._operator.leaks) else 0
+        matrix = diags_array(couplings.sum(axis=1) + leaks + shift, format="csc")
+        matrix -= couplings[:, :rows]
         try:
             # An M-matrix needs no pivoting. The bound on fill is a bound on time.
             step = spilu(matrix, drop_tol=0, fill_factor=20, diag_pivot_thresh=0).solve(rhs)

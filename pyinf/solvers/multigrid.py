@@ -3,11 +3,12 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from pyinf._kernels.multigrid import Level
 from pyinf.basics.arrays import Floats
 from pyinf.discrete.operator import Operator
-from pyinf.solvers.linear import Jacobian
+from pyinf.solvers.linear import MOST_ENTRIES_TO_FACTOR, Jacobian
 
 # Where the Laplacian is less than this share of each row, the arms' own solver may be enough.
 _NEGLIGIBLE = 1e-3
@@ -26,7 +27,7 @@ class DiffusedJacobian(Jacobian):
         super().__init__(operator)
         assert operator.equation.diffusion is not None
         self._laplacian = operator.equation.diffusion.laplacian
-        self._tries_arms = self._tries_sweeps = True
+        self._tries_arms = self._tries_sweeps = self._tries_cycles = True
 
     def reorder(self, u: Floats) -> None:
         if self._tries_arms:
@@ -48,7 +49,18 @@ class DiffusedJacobian(Jacobian):
             if np.abs(left_out).sum() < 0.3 * np.abs(rhs).sum():
                 return step, achieved
             self._tries_arms = False
-        return self._solve_whole(rhs, shift, reduction)
+        if self._tries_cycles:
+            step, achieved = self._solve_whole(rhs, shift, reduction)
+            # Coarse levels follow neither a strong bias nor the edge of a dead core.
+            is_plain = not operator.equation.terms & {"bias", "reaction"}
+            is_large = len(laplacian.nodes) > MOST_ENTRIES_TO_FACTOR
+            if achieved <= reduction or is_large or is_plain:
+                return step, achieved
+            self._tries_cycles = False
+        places = laplacian.owners, laplacian.nodes.clip(max=self._rows)
+        weights = laplacian.weights * operator.diffusivities[laplacian.owners]
+        couplings = self._couplings()
+        return self._factor(couplings + csc_array((weights, places), couplings.shape), rhs, shift)
 
     def _solve_whole(self, rhs: Floats, shift: float, reduction: float) -> tuple[Floats, float]:
         operator, laplacian, system = self._operator, self._laplacian, self._whole

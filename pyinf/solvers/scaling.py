@@ -12,6 +12,7 @@ import math
 
 import numpy as np
 
+from pyinf.basics.arrays import ROUNDOFF, Floats
 from pyinf.discrete.equation import Equation
 
 _RELATIVE_TOLERANCE = 1e-8
@@ -38,6 +39,14 @@ def centred(equation: Equation, heeded: Equation, variation: float) -> tuple[Equ
     if abs(offset) <= 4 * variation or equation.reaction is not None:
         return equation, 0.0
     return equation.lowered(offset), offset
+
+
+def hides_f(equation: Equation, u: Floats) -> bool:
+    """A bias on the side of f makes u grow like exp(b D), until f is a rounding error in it."""
+    if equation.bias is None or not (pushes := equation.bias * equation.f > 0).any():
+        return False
+    size, step = np.nanmax(np.abs(u)), (np.abs(equation.f) * equation.arms.reach**2)[pushes].max()
+    return bool(size > 2 * np.abs(equation.levels).max() and ROUNDOFF * size > 1e-3 * step)
 
 
 def _load(equation: Equation) -> float:

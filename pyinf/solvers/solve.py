@@ -4,7 +4,10 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from time import perf_counter
 
+import numpy as np
+
 from pyinf.basics.arrays import Floats
+from pyinf.basics.warn import warn
 from pyinf.data import Data
 from pyinf.discrete.operator import Operator
 from pyinf.discrete.tally import counting
@@ -18,6 +21,7 @@ from pyinf.solvers.monitor import Driver, Monitor, Reason, Stopped
 from pyinf.solvers.newton import newton
 from pyinf.solvers.packaging import package
 from pyinf.solvers.progress import falling_bar
+from pyinf.solvers.scaling import hides_f
 from pyinf.solvers.solution import ConvergenceError, Solution
 from pyinf.solvers.start import Start
 from pyinf.solvers.steepest_paths import steepest_paths, why_inapplicable
@@ -124,6 +128,11 @@ def solve(
     start = Start.of(problem, initial, tol)
     monitor = start.monitor(most if max_iter is None else max_iter, max_seconds, started)
     solution, reason = drive(problem, method, driver, start, monitor, threads, progress, callback)
+    if hides_f(problem._inner, solution.u):
+        warn(
+            f"the bias and f drive u to {np.nanmax(np.abs(solution.u)):.2g}, where rounding hides "
+            "f, so the true solution may be far larger; lower the bias, or add a reaction"
+        )
     if reason is None:
         return solution
     faster = ", or use method='auto'" if most == MOST_SWEEPS else ""

@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, fabs
 
-from power cimport signed_power, solve_power
+from power cimport power_step, signed_power
 from row cimport (
     Pair, Row, correction_of, joint_stiffness, raise_source, spans, steepest_again, with_resting,
 )
@@ -55,8 +55,9 @@ cdef inline double root_with(
     if row.absorption == 0:
         return value + 2 * correction / rate
     cdef double load = spans(row, pair, value)
-    cdef double total = 2 * correction + rate * value + load * row.absorbed
-    return solve_power(rate, load * row.absorption, row.power, total)
+    return power_step(
+        rate, load * row.absorption, row.power, value, load * row.absorbed, 2 * correction
+    )
 
 
 cdef inline void move(Row* row, double old, double new) noexcept nogil:

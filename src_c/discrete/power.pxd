@@ -15,8 +15,14 @@ cdef inline double power_slope(double u, double power, double q, double roundoff
     return pow(roundoff, q - 1)
 
 
-cdef inline double solve_power(double a, double b, double q, double total) noexcept nogil:
-    """The u at which a u + b φ(u) is `total`."""
+cdef inline double power_step(
+    double a, double b, double q, double u, double absorbed, double change
+) noexcept nogil:
+    """Where a u + b φ(u) is greater by `change` than it is at u. `absorbed` is b φ(u)."""
+    cdef double share = change / (a * u + q * absorbed), total = a * u + absorbed + change
+    # So short a step is exact along the tangent, and the roots would round more.
+    if fabs(share) < 1e-8:
+        return u + share * u
     if q > 1:
         return copysign(convex_root(a, b, q, fabs(total)), total)
     return copysign(pow(convex_root(b, a, 1 / q, fabs(total)), 1 / q), total)

@@ -6,9 +6,9 @@
 from libc.math cimport INFINITY
 
 from lanes cimport (
-    LANES, Lanes, Real, greater, greatest, if_above, least, lesser, ranks, read, spread,
+    LANES, Lanes, Real, constant, greater, greatest, if_above, least, lesser, ranks, read, spread,
 )
-from slope cimport Slope, plain_slope, slope_along
+from slope cimport Slope, biased_slope, plain_slope, slope_along
 
 cdef enum:
     RESTING = -1
@@ -29,6 +29,7 @@ cdef struct Row:
     const double* inverse_lengths
     const double* constants
     const double* shares
+    const double* moments  # m of slope.pxd, on the way up, where there is a drift
     double reach, value
     double source  # F l² / 2
     int flat  # the side, 1 for up or -1 for down, whose slopes are flattened; or 0
@@ -98,39 +99,47 @@ cdef inline double joint_stiffness(Row* row, Pair pair, double value) noexcept n
     return rate + row.drag * spans(row, pair, value) if row.drag != 0 else rate
 
 
-cdef inline Real key_of(const Real* like, Row* row, Py_ssize_t arm, double value) noexcept nogil:
-    """What ranks arms with no drift or constant: their slopes, or just their tips if the row is even."""
+cdef inline Real key_of(
+    const Real* like, Row* row, Py_ssize_t arm, double value, int side
+) noexcept nogil:
+    """What ranks arms with no constant: their slopes, or just their tips if the row is even."""
     cdef Real tip = read(like, row.tips + arm)
     if row.inverse_lengths == NULL:
         return tip
     cdef Real rise = tip - value, ratio = row.reach * read(like, row.inverse_lengths + arm)
-    return plain_slope(row.source, rise, ratio)
+    if side == 0:
+        return plain_slope(row.source, rise, ratio)
+    cdef Real m = read(like, row.moments + arm)
+    return biased_slope(row.source, rise, ratio, side * row.drift, m if side > 0 else constant(like, 1) - m)
 
 
-cdef inline Pair leaders(Row* row, double value) noexcept nogil:
+cdef inline Pair leaders(Row* row, double value, bint is_biased) noexcept nogil:
     """The greatest and the least key, and the first arm that has each."""
     cdef Py_ssize_t arm, high = 0, low = 0
-    cdef double top = -INFINITY, bottom = INFINITY, key
+    cdef double top = -INFINITY, bottom = INFINITY, up, down
     if row.count >= FEWEST_FOR_LANES:
-        return leaders_in_lanes(row, value)
+        return leaders_in_lanes(row, value, is_biased)
     for arm in range(row.count):
-        key = key_of(<double*>NULL, row, arm, value)
-        high, low = arm if key > top else high, arm if key < bottom else low
-        top, bottom = max(key, top), min(key, bottom)
+        up = key_of(<double*>NULL, row, arm, value, is_biased)
+        down = key_of(<double*>NULL, row, arm, value, -1) if is_biased else up
+        high, low = arm if up > top else high, arm if down < bottom else low
+        top, bottom = max(up, top), min(down, bottom)
     return Pair(high, low, top, bottom)
 
 
-cdef inline Pair leaders_in_lanes(Row* row, double value) noexcept nogil:
-    cdef Lanes top = spread(-INFINITY), bottom = spread(INFINITY), key
+cdef inline Pair leaders_in_lanes(Row* row, double value, bint is_biased) noexcept nogil:
+    cdef Lanes top = spread(-INFINITY), bottom = spread(INFINITY), up, down
     cdef Lanes arms = ranks(), high = arms, low = arms
     cdef Lanes last = arms + <double>(row.count - LANES), stride = spread(LANES)
-    cdef Py_ssize_t vector
+    cdef Py_ssize_t vector, arm
     cdef Pair pair
     for vector in range((row.count + LANES - 1) // LANES):
         # The last vector overlaps the one before, and so reads nothing past the row.
-        key = key_of(<Lanes*>NULL, row, min(LANES * vector, row.count - LANES), value)
-        high, low = if_above(key, top, arms, high), if_above(bottom, key, arms, low)
-        top, bottom = greater(key, top), lesser(key, bottom)
+        arm = min(LANES * vector, row.count - LANES)
+        up = key_of(<Lanes*>NULL, row, arm, value, is_biased)
+        down = key_of(<Lanes*>NULL, row, arm, value, -1) if is_biased else up
+        high, low = if_above(up, top, arms, high), if_above(bottom, down, arms, low)
+        top, bottom = greater(up, top), lesser(down, bottom)
         arms = lesser(arms + stride, last)
     pair.top, pair.bottom = greatest(top), least(bottom)
     pair.high = <Py_ssize_t>least(if_above(spread(pair.top), top, spread(INFINITY), high))
@@ -159,7 +168,7 @@ cdef inline Pair with_slopes(Row* row, Pair pair, double value) noexcept nogil:
     return pair
 
 
-cdef inline Pair steepest_of_any(Row* row, double value) noexcept nogil:
+cdef inline Pair steepest_sharp(Row* row, double value) noexcept nogil:
     cdef Py_ssize_t arm, high = 0, low = 0
     cdef double top = -INFINITY, bottom = INFINITY, up, down
     for arm in range(row.count):
@@ -186,11 +195,13 @@ cdef inline (Py_ssize_t, double) steepest_flattened(Row* row, double value) noex
 
 cdef inline Pair steepest(Row* row, double value) noexcept nogil:
     """The steepest real arms, were the node to have this value."""
+    if row.constants != NULL:
+        return steepest_sharp(row, value)
     if row.inverse_lengths == NULL:
-        return with_slopes(row, leaders(row, value), value)
-    if row.constants == NULL and row.drift == 0:
-        return leaders(row, value)
-    return steepest_of_any(row, value)
+        return with_slopes(row, leaders(row, value, False), value)
+    if row.drift != 0:
+        return with_slopes(row, leaders(row, value, True), value)
+    return leaders(row, value, False)
 
 
 cdef inline Pair steepest_again(Row* row, Pair real, double value) noexcept nogil:

@@ -12,7 +12,7 @@
 
 from libc.math cimport expm1, fabs, sqrt
 
-from lanes cimport Real, constant
+from lanes cimport Real, constant as filled
 
 cdef enum:
     MOST_SHORTENING = 30
@@ -25,7 +25,14 @@ cdef struct Slope:
 
 
 cdef inline Real plain_slope(double source, Real rise, Real ratio) noexcept nogil:
-    return rise * ratio if source == 0 else rise * ratio + constant(&rise, source) / ratio
+    return rise * ratio if source == 0 else rise * ratio + filled(&rise, source) / ratio
+
+
+cdef inline Real biased_slope(
+    double source, Real rise, Real ratio, double drift, Real m
+) noexcept nogil:
+    """Given m. This serves to rank many arms, but loses r where that is tiny."""
+    return rise * (ratio + drift * m) + plain_slope(2 * source, filled(&rise, 0), ratio) * m
 
 
 cdef inline Slope slope_along(

@@ -14,14 +14,14 @@ from atomics cimport give_way, increment, load
 from jacobian cimport Entry
 from lanes cimport LANES, MOST_LANES
 from own_value cimport solve_bare, solve_row
-from power cimport power_slope, signed_power, solve_power
+from power cimport power_slope, power_step, signed_power
 from prefetch cimport prefetch
 from row cimport (
     RESTING, Pair, Row, correction_of, even_extremes, joint_stiffness, plain_stiffness, slope,
     source_of, spans, steepest, stiffness, with_resting,
 )
 from slope cimport MOST_SHORTENING
-from terms cimport Terms, add_terms, terms_of
+from terms cimport Terms, add_terms, find_moments, terms_of
 from tips cimport (
     TILE_ROWS, Tips, first, fit_planes, inverse_lengths_of, plane_size, read_tips, tips_of,
     weigh_tip,
@@ -107,14 +107,18 @@ cdef class Sweeper:
         for i in range(rows):
             self.most_arms = max(self.tips.start[i + 1] - self.tips.start[i], self.most_arms)
         self.terms, self.is_bare = terms_of(equation), equation.has_only("f", "obstacle", "ceiling")
-        memory = None
+        moments = memory = None
+        if self.terms.bias != NULL and self.constants == NULL:
+            moments = np.empty(len(arms.inverse_lengths))
+            self.terms.moments = <double*>first(moments)
+            find_moments(&self.terms, &self.tips, rows)
         if arms.ring is not None:
             self.cell_count = len(arms.sites.corners)
             self.blocks_of_cells = (self.cell_count - 1) // CELLS_PER_TURN + 1
             # They start on a cache line.
             memory = np.empty(self.cell_count * plane_size(self.width - 1) + 8)
             self.planes = <double*>((<size_t>first(memory) + 63) & ~<size_t>63)
-        self.owner = equation, arms, memory
+        self.owner = equation, arms, memory, moments
         self.block_rows, self.summaries = equation.arms.block_rows, summaries
         self.source = equation.f
         self.obstacle, self.ceiling = first(equation.obstacle), first(equation.ceiling)
@@ -165,7 +169,7 @@ cdef class Sweeper:
         A power below 1 has an infinite slope at 0, where its tangent is useless. The equation is
         smooth in z = linear u + scale φ(u), so the step is taken in that.
         """
-        cdef double q = self.terms.power, z
+        cdef double q = self.terms.power, absorbed
         cdef Curve curve
         cdef Py_ssize_t i
         with nogil:
@@ -174,8 +178,10 @@ cdef class Sweeper:
                     u[i] += step[i]
                     continue
                 curve = self.curves[i]
-                z = curve.linear * u[i] + curve.scale * signed_power(u[i], q)
-                u[i] = solve_power(curve.linear, curve.scale, q, z + curve.rate * step[i])
+                absorbed = curve.scale * signed_power(u[i], q)
+                u[i] = power_step(
+                    curve.linear, curve.scale, q, u[i], absorbed, curve.rate * step[i]
+                )
 
 
 cdef void renew(
@@ -218,8 +224,8 @@ cdef inline Row row_of(Kind kind, Sweeper s, Job job, Py_ssize_t i) noexcept nog
     else:
         read_tips(4, &s.tips, job.u, s.planes, i, job.cells, job.tips)
     cdef Row row = Row(
-        s.tips.start[i + 1] - arm, job.tips, inverse_lengths_of(&s.tips, i), NULL, NULL, s.reach[i],
-        job.u[i], s.source[i] * half_square, 0, False, 0, 0, 0, 0, 0, 0, 0, 0,
+        s.tips.start[i + 1] - arm, job.tips, inverse_lengths_of(&s.tips, i), NULL, NULL, NULL,
+        s.reach[i], job.u[i], s.source[i] * half_square, 0, False, 0, 0, 0, 0, 0, 0, 0, 0,
     )
     if kind != ANY:
         return row
@@ -228,7 +234,7 @@ cdef inline Row row_of(Kind kind, Sweeper s, Job job, Py_ssize_t i) noexcept nog
     if s.shares != NULL:
         row.shares = s.shares + arm
     if not s.is_bare:
-        add_terms(&row, &s.terms, i, job.u)
+        add_terms(&row, &s.terms, &s.tips, i, job.u)
     if row.constants != NULL:
         row.flat = (row.source > 0) - (row.source < 0)
     return row
@@ -332,18 +338,18 @@ cdef inline void record_terms(
     Sweeper s, Py_ssize_t i, Row* row, Pair pair, Job job, double weight
 ) noexcept nogil:
     """What the source adds to the Jacobian. The correction is `weight` times the slopes' sum."""
-    cdef double load = weight * spans(row, pair, row.value), linear
-    cdef double tangent = load * absorption_rate(row, job.roundoff)
+    cdef double gain = weight * spans(row, pair, row.value), linear
+    cdef double tangent = gain * absorption_rate(row, job.roundoff)
     if job.kind != CHOOSE:
         # Newton's matrix is in single precision.
         tangent = min(tangent, 1e20)
     if s.diffusivities.shape[0]:
-        s.diffusivities[i] = load * row.reach * row.reach / 2 * s.terms.inverse_p / s.terms.share
+        s.diffusivities[i] = gain * row.reach * row.reach / 2 * s.terms.inverse_p / s.terms.share
     if s.leaks.shape[0]:
-        s.leaks[i] = load * row.decay + tangent
+        s.leaks[i] = gain * row.decay + tangent
     if s.curves.shape[0]:
         linear = weight * joint_stiffness(row, pair, row.value)
-        s.curves[i] = Curve(linear, load * row.absorption, linear + tangent)
+        s.curves[i] = Curve(linear, gain * row.absorption, linear + tangent)
 
 
 cdef void run_block(Sweeper s, Job job, Py_ssize_t block) noexcept nogil:

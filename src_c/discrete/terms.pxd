@@ -11,7 +11,8 @@ from libc.stdint cimport int32_t, int64_t
 
 from power cimport signed_power
 from row cimport Row, raise_source
-from tips cimport first, first_index, first_label
+from slope cimport bernoulli
+from tips cimport Tips, first, first_index, first_label
 
 
 cdef struct Laplacian:
@@ -30,6 +31,7 @@ cdef struct Terms:
     const double* decay
     const double* anchor
     Laplacian laplacian
+    double* moments  # for each arm that has a length of its own, if there is a bias
     double power, share, inverse_p
 
 
@@ -38,6 +40,7 @@ cdef inline Terms terms_of(object equation) except *:
     cdef Terms t
     t.target, t.bias = first(equation.target), first(equation.bias)
     t.reaction, t.power = first(equation.reaction), equation.reaction_power
+    t.moments = NULL
     t.decay, t.anchor = first(equation.decay), first(equation.anchor)
     t.laplacian, t.share, t.inverse_p = Laplacian(NULL, NULL, NULL, NULL, NULL), 1, 0
     diffusion = equation.diffusion
@@ -50,7 +53,16 @@ cdef inline Terms terms_of(object equation) except *:
     return t
 
 
-cdef inline void add_terms(Row* row, const Terms* t, Py_ssize_t i, const double* u) noexcept nogil:
+cdef inline void find_moments(Terms* t, const Tips* tips, Py_ssize_t rows) noexcept nogil:
+    cdef Py_ssize_t i, arm
+    for i in range(tips.even_rows, rows):
+        for arm in range(tips.start[i] - tips.even_arms, tips.start[i + 1] - tips.even_arms):
+            t.moments[arm] = bernoulli(t.bias[i] / t.share / tips.inverse_lengths[arm])[1]
+
+
+cdef inline void add_terms(
+    Row* row, const Terms* t, const Tips* tips, Py_ssize_t i, const double* u
+) noexcept nogil:
     cdef double scale = row.reach * row.reach / 2 / t.share, laplacian
     cdef const Laplacian* of = &t.laplacian
     cdef Py_ssize_t k
@@ -65,6 +77,8 @@ cdef inline void add_terms(Row* row, const Terms* t, Py_ssize_t i, const double*
         row.target = scale * t.target[i]
     if t.bias != NULL:
         row.drift = t.bias[i] * row.reach / t.share
+        if t.moments != NULL and i >= tips.even_rows:
+            row.moments = t.moments + (tips.start[i] - tips.even_arms)
     if t.decay != NULL:
         add_decay(row, scale * t.decay[i], t.anchor[i])
     if t.reaction != NULL and t.power == 1:

@@ -1,7 +1,7 @@
 """Lean Gauss-Seidel sweeps along edges, for a finite p and no f, with Anderson's mixing.
 
-The equation is that of row.pxd, with no term but the Laplacian. A node's step follows from a bound on
-its rate, whichever arms are steepest, so it needs no search. Each vector lane may hold a problem
+The equation is that of row.pxd, with no term but the Laplacian. A node's step follows from a bound
+on its rate, whichever arms are steepest, so it needs no search. Each vector lane may hold a problem
 with its own g.
 """
 
