@@ -99,7 +99,7 @@ DECISIVE: dict[str, tuple[str, object, list[Problem]]] = {
     "the mean of f along an arm": ("SOURCE_TOLERANCE", 1, seeded(1e-4, 5)),
     "the Laplacian's defect": (
         "sharpening.aims.corrected_diffusion",
-        lambda cubics, data, plan: data.equation.diffusion,
+        lambda cubics, data, *_: data.equation.diffusion,
         [sharpened(gallery.fundamental(p=10))],
     ),
     "solving a round well": ("REDUCTION", 0.9, QUADRATIC),

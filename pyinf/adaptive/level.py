@@ -95,6 +95,7 @@ def _solved(run: Run, inputs: Inputs, start: Floats, error: float, began: float)
         # A level that fails only for want of rounds gets more.
         best, now = (left_after(move, rest, run) for rest in (settled / 2, last.rest))
         is_settled = last.change <= settled and not best < error < now
+        is_settled &= not data.has_inexact_arms or last.rest <= tuning.LEAST_AHEAD * settled
         if (is_settled and last.count > 1) or run.is_late:
             break
     cubics, moves = fitter.fit(last.u.take(data.labels), run.team), moves.take(data.labels)

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from pyinf.basics.arrays import Floats, Indices
+from pyinf.basics.arrays import Floats, Indices, Mask
 from pyinf.discrete.arms import Arms
 from pyinf.discrete.diffusion import Diffusion
 
@@ -88,6 +88,10 @@ class Equation:
         return self.arms.waves_with(
             (self.diffusion.laplacian.start, self.diffusion.laplacian.nodes)
         )
+
+    def pushed_rows(self) -> Mask:
+        """Where the bias is on the side of f, so that u can grow exponentially."""
+        return self.f * (0 if self.bias is None else self.bias) > 0
 
     def linear_rates(self) -> Floats:
         """How fast each row's source falls as u rises, by the decay and a linear reaction."""

@@ -25,9 +25,9 @@ class Metric:
         self._function = metric if callable(metric) else None
         self.nodal = matrices_at(mesh.points, metric)
         self.nodal[layout.node_order[~layout.in_a_cell]] = np.eye(mesh.points.shape[1])
-        self._matrices = self.nodal[layout.node_order]
+        self.matrices = self.nodal[layout.node_order]
         squares, axes = _checked_axes(
-            self._matrices,
+            self.matrices,
             lambda k: f"node {layout.node_order[k]} at {format_point(layout.points[k])}",
         )
         self.scales: Floats = np.exp(np.log(squares).mean(axis=1) / 2)
@@ -53,7 +53,7 @@ class Metric:
         corners[cells < 0], weights[cells < 0] = origins[cells < 0, None], 1 / corners.shape[1]
         squares = np.zeros(len(origins))
         for corner, weight in zip(corners.T, weights.T, strict=True):
-            stretched = np.einsum("iab,ib->ia", self._matrices.take(corner, axis=0), offsets)
+            stretched = np.einsum("iab,ib->ia", self.matrices.take(corner, axis=0), offsets)
             squares += weight * np.einsum("ia,ia->i", stretched, offsets)
         return np.sqrt(squares)
 

@@ -24,7 +24,7 @@ from pyinf.sharpening.cubics import Cubics
 from pyinf.sharpening.data import MeshData
 from pyinf.sharpening.laplacian import corrected_diffusion
 from pyinf.sharpening.plan import Plan, plan_arms, with_extrema
-from pyinf.sharpening.source import Means, as_shares, means_of, offsets_of
+from pyinf.sharpening.source import Means, as_shares, means_of
 from pyinf.sharpening.stencils import ROWS_PER_TASK
 
 _kernel = fastest(aiming)
@@ -84,7 +84,8 @@ def _posed(
         f, shares = as_shares(means.values - absorbed.repeat(np.diff(start)), start)
         equation = replace(equation, f=f)
     if equation.diffusion is not None:
-        equation = replace(equation, diffusion=corrected_diffusion(cubics, data, plan))
+        excess = equation.f - (data.f - absorbed)
+        equation = replace(equation, diffusion=corrected_diffusion(cubics, data, plan, excess))
     elif len(critical := np.flatnonzero(plan.critical)):
         bridges, mismatches[critical] = bridge(cubics, data, critical, table.sections, arrays)
         # A bridge has its share of f in its constant, and so is not flattened.
@@ -92,23 +93,11 @@ def _posed(
         shares[bridges] = 0
     reach, inverses = table.lengths, arrays.inverse_lengths
     if data.metric is not None:
-        reach, inverses = reach * data.scales, 1 / _measured(data, start, arrays)
+        reach, inverses = reach * data.scales, inverses / data.scales.repeat(np.diff(start))
     tips = frozen(arrays.nodes), frozen(arrays.weights)
     arms = Arms(equation.arms.order, start, *tips, frozen(reach), 0, frozen(inverses))
     arms = replace(arms, constants=frozen(arrays.constants), shares=shares)
     return Aims(replace(equation, arms=arms), plan, mismatches, table, arrays, means)
-
-
-def _measured(data: MeshData, start: Indices, arrays: AimArrays) -> Floats:
-    """The arms' lengths in the metric. One that stays at its node keeps the length that it has."""
-    assert data.metric is not None
-    offsets = offsets_of(data.layout.points.take(data.order, axis=0), start, arrays)
-    lengths, moves = (
-        data.scales.repeat(np.diff(start)) / arrays.inverse_lengths,
-        offsets.any(axis=1),
-    )
-    lengths[moves] = data.metric.lengths(data.origins.repeat(np.diff(start))[moves], offsets[moves])
-    return lengths
 
 
 def _laid_out(plan: Plan, data: MeshData) -> tuple[PlanArrays, AimArrays]:

@@ -1,6 +1,7 @@
 """A problem's data on one mesh, as the steps of a round read it."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -98,6 +99,13 @@ class MeshData:
     def f(self) -> Floats:
         return self.equation.f
 
+    @cached_property
+    def has_inexact_arms(self) -> bool:
+        """Whether they err even on a straight flow line. That leaves streaks, which fade slowly."""
+        bias = self.bias
+        has_varying_drift = bias.any() and (self.source is not None or np.ptp(bias) > 0)
+        return bool(self.metric or self.equation.reaction is not None or has_varying_drift)
+
     def own(self, values: Floats) -> Floats:
         """Values in the caller's numbering, as an iterate."""
         return values[self.layout.node_order[self.order]] - self.offset
@@ -119,7 +127,7 @@ class MeshData:
     def gauge(self, cubics: Cubics) -> Gauge:
         if self.metric is None:
             return self.run.sphere.gauge
-        own = np.stack([self.metric.stretches, self.metric.inverses], axis=1)
+        own = np.stack([self.metric.stretches, self.metric.inverses, self.metric.matrices], axis=1)
         return *self.run.sphere.gauge[:4], own.take(cubics.stencils.owners, axis=0)
 
     def flow(self, cubics: Cubics) -> Flow:

@@ -20,7 +20,8 @@ from pyinf.sharpening.plan import Plan
 from pyinf.sharpening.targets import rows_near
 
 
-def corrected_diffusion(cubics: Cubics, data: MeshData, plan: Plan) -> Diffusion:
+def corrected_diffusion(cubics: Cubics, data: MeshData, plan: Plan, excess: Floats) -> Diffusion:
+    """Each row's f has this `excess` over its node's, as it is a mean along an arm."""
     diffusion, points = data.equation.diffusion, data.layout.points.take(data.order, axis=0)
     assert diffusion is not None
     laplacian, hessians = diffusion.laplacian, cubics.hessians()[data.origins]
@@ -36,7 +37,8 @@ def corrected_diffusion(cubics: Cubics, data: MeshData, plan: Plan) -> Diffusion
     # A wall's row is a balance of fluxes, and beside an apex the cubics are no guide.
     apexes = np.flatnonzero(plan.apexes).astype(np.int32)[:, None]
     missed[data.layout.on_boundary[data.origins] | rows_near(data, plan.least, apexes)] = 0
-    return replace(diffusion, constants=missed)
+    # The Laplacian's share of f, which is 2 / p, belongs to the node.
+    return replace(diffusion, constants=missed - 2 * excess)
 
 
 def _upwinding(bias: Floats, lengths: Floats, diffusion: Diffusion) -> Floats:

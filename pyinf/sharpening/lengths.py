@@ -31,11 +31,10 @@ def lengthened(
     """As long as the flow allows. They stay short at the data, at corners and at extrema."""
     stencils, visibility = cubics.stencils, data.visibility
     f = np.full(len(least), np.nan)
-    f[data.origins] = data.f + data.bias * slopes[data.origins]
-    misfits, bends = (
-        stencils.averaged(stencils.averaged(values))
-        for values in (cubics.misfits, flow.bends(cubics.jets, ways, slopes, f))
-    )
+    f[data.origins] = data.loads(cubics) + data.bias * slopes[data.origins]
+    bends = flow.bends(cubics.jets, ways, slopes, f)
+    bends += slopes * data.span * _errors_of_terms(cubics, data, slopes)
+    misfits, bends = (stencils.averaged(stencils.averaged(x)) for x in (cubics.misfits, bends))
     with np.errstate(all="ignore"):
         straight = np.sqrt(tuning.STRAIGHTNESS * misfits * slopes / (bends * data.span))
         # The slope vanishes after the distance s / f.
@@ -45,6 +44,26 @@ def lengthened(
     slope = tuning.GRADING / data.longest
     grade(lengths, slope, stencils.points, *stencils.neighbours)
     return np.maximum(lengths, least)
+
+
+def _errors_of_terms(cubics: Cubics, data: MeshData, slopes: Floats) -> Floats:
+    """An arm takes the reaction and the bias at its node, and weighs f as if there were no bias.
+
+    A load W that is taken so costs L² (W'' + bias W') / 12 in the equation. This is that over L².
+    """
+    stencils, errors = cubics.stencils, np.zeros(len(slopes))
+    start, neighbours = stencils.neighbours
+    absorbed = data.loads(cubics) - data.f * data.scales**2 * (not data.bias.any())
+    for at_rows, factor in (absorbed, 1.0), (data.bias, slopes):
+        if not len(at_rows) or not (spread := np.ptp(at_rows)):
+            continue
+        values, owners = np.full(len(slopes), np.nan), np.arange(len(slopes)).repeat(np.diff(start))
+        values[data.origins], rates = at_rows, np.zeros(len(slopes))
+        steps = stencils.points.take(neighbours, axis=0) - stencils.points.take(owners, axis=0)
+        rises = np.abs(values.take(neighbours) - values.take(owners))
+        np.fmax.at(rates, owners, rises * data.longest / np.sqrt(np.einsum("ia,ia->i", steps, steps)))
+        errors += factor * rates * (rates / spread + np.abs(data.bias).max()) / 12
+    return errors
 
 
 def along_edges(

@@ -46,7 +46,9 @@ def plan_arms(cubics: Cubics, data: MeshData) -> Plan:
     visibility, origins, stencils = data.visibility, data.origins, cubics.stencils
     ways, slopes = data.flow(cubics)
     lengths = least = least_lengths(cubics, data, ways)
-    if _has_exact_arms(data):
+    # With diffusion, u along a flow line is no parabola.
+    may_grow = data.equation.diffusion is None
+    if may_grow:
         lengths = lengthened(cubics, data, least, ways, slopes)
     radii = tuning.NEAR * data.longest * lengths[origins]
 
@@ -68,21 +70,13 @@ def plan_arms(cubics: Cubics, data: MeshData) -> Plan:
         are_linear=along_edges(cubics, data, least, ways, slopes),
         by_stops=rows_near(data, radii, visibility.stops[is_hard]),
         by_walls=rows_near(data, radii, data.layout.facets[visibility.is_wall]),
-        at_corners=is_corner[origins] & (data.equation.diffusion is None),
+        at_corners=is_corner[origins] & may_grow,
         critical=np.zeros(len(origins), dtype=bool),
         on_top=slopes[origins] < tuning.TOP * np.abs(data.loads(cubics)) * data.span,
         has_spokes=has_spokes,
         steady_targets=targets,
         targets=targets,
     )
-
-
-def _has_exact_arms(data: MeshData) -> bool:
-    """Whether an arm along a straight flow line makes no error, however long it is."""
-    terms = ["f", "obstacle", "ceiling"]
-    if data.source is None and (data.bias == data.bias[:1]).all():
-        terms.append("bias")
-    return data.metric is None and data.equation.has_only(*terms)
 
 
 def with_extrema(plan: Plan, cubics: Cubics, data: MeshData) -> Plan:

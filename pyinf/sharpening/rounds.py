@@ -60,6 +60,7 @@ def play(
         change = max(float(np.abs(steps).max()), 0 if is_solved else change / 2)
         # Rounds that are not mixed can drift for long.
         ahead = _ahead(earlier, steps) if aims.plan.critical.any() else tuning.LEAST_AHEAD
+        ahead = tuning.MOST_AHEAD if data.has_inexact_arms else ahead
         yield Round(count, aims, u, change, ahead * change, misfit, is_solved)
 
 

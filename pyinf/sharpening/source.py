@@ -76,20 +76,14 @@ def as_shares(means: Floats, start: Indices) -> tuple[Floats, Floats]:
     return greatest, means / np.where(greatest == 0, 1, greatest).repeat(np.diff(start))
 
 
-def offsets_of(points: Floats, start: Indices, arms: AimArrays) -> Floats:
-    """The step from each arm's node to its tip. `points` are in the arms' numbering."""
-    first = points.take(arms.nodes[:, 0], axis=0)
-    offsets: Floats = first - points[: len(start) - 1].repeat(np.diff(start), axis=0)
-    for nodes, weights in zip(arms.nodes.T[1:], arms.weights.T, strict=True):
-        offsets += weights[:, None] * (points.take(nodes, axis=0) - first)
-    return offsets
-
-
 def means_of(
     source: Source, f: Floats, points: Floats, start: Indices, arms: AimArrays, last: Means | None
 ) -> Means:
-    """Most arms keep their `last` tips, and so their means."""
-    rows, offsets = np.arange(len(f)).repeat(np.diff(start)), offsets_of(points, start, arms)
+    """`points` are in the arms' numbering. Most arms keep their `last` tips, and so their means."""
+    rows, first = np.arange(len(f)).repeat(np.diff(start)), points.take(arms.nodes[:, 0], axis=0)
+    offsets = first - points.take(rows, axis=0)
+    for nodes, weights in zip(arms.nodes.T[1:], arms.weights.T, strict=True):
+        offsets += weights[:, None] * (points.take(nodes, axis=0) - first)
     values, moved = np.empty(len(rows)), np.arange(len(rows))
     if last is not None:
         values, moved = last.values.copy(), np.flatnonzero((offsets != last.offsets).any(axis=1))

@@ -17,7 +17,7 @@ from pyinf.discrete.operator import Misfit, Operator
 from pyinf.solvers.howard import howard
 from pyinf.solvers.monitor import Driver, Monitor, in_turn
 from pyinf.solvers.multigrid import jacobian_of
-from pyinf.solvers.steps import FIRST_SHIFT, HalfSteps, Iterate, Policy, Safeguarded, Stepper
+from pyinf.solvers.steps import FIRST_SHIFT, HalfSteps, Iterate, Policy, Safeguarded, SteadySteps, Stepper
 
 
 def newton(
@@ -25,6 +25,10 @@ def newton(
 ) -> Floats:
     """Newton's method, which hands over to Howard's if it stalls."""
     drivers: list[Driver] = [partial(newton_alone, policy=Safeguarded(shift))]
+    if operator.equation.pushed_rows().any():
+        drivers[0] = partial(newton_alone, policy=Safeguarded(shift, Safeguarded.patience))
+        drivers.append(partial(newton_alone, policy=SteadySteps(shift)))
+        drivers.append(partial(newton_alone, policy=Safeguarded(shift)))
     # Along edges, linear solves are cheap enough to try short, exact steps too.
     if operator.arms.width == 1:
         drivers.append(partial(newton_alone, policy=HalfSteps()))

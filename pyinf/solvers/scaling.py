@@ -43,7 +43,7 @@ def centred(equation: Equation, heeded: Equation, variation: float) -> tuple[Equ
 
 def hides_f(equation: Equation, u: Floats) -> bool:
     """A bias on the side of f makes u grow like exp(b D), until f is a rounding error in it."""
-    if equation.bias is None or not (pushes := equation.bias * equation.f > 0).any():
+    if not (pushes := equation.pushed_rows()).any():
         return False
     size, step = np.nanmax(np.abs(u)), (np.abs(equation.f) * equation.arms.reach**2)[pushes].max()
     return bool(size > 2 * np.abs(equation.levels).max() and ROUNDOFF * size > 1e-3 * step)

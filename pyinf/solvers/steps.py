@@ -144,3 +144,19 @@ class HalfSteps(Policy):
         self.shift *= 0.5 if trial.misfit.total < now.misfit.total else 1.5
         self.shift = min(max(self.shift, 1e-13), 1)
         return trial
+
+
+class SteadySteps(Policy):
+    """Where a bias and f push the same way, u must grow by orders of magnitude.
+
+    The residual grows with it, and so says nothing of a step. The shift just falls.
+    """
+
+    first_sweeps, patience = _MOST_SWEEPS, 30
+
+    def reduction(self, needed: float) -> float:
+        return 1e-3
+
+    def advance(self, stepper: Stepper, now: Iterate, step: Floats, achieved: float) -> Iterate:
+        self.shift = max(self.shift / 10, 1e-30) if achieved < 0.5 else 4 * self.shift
+        return stepper.stepped(now.u, 0.8 * step, _MOST_SWEEPS)

@@ -67,7 +67,8 @@ cdef class Aimer:
         self.owner, self.search.field = (field, gauge, plan), field_of(field)
         self.gauge, self.bias = gauge_of(gauge), bias
         self.search.apexes = &apexes[0] if plan.apexes.any() else NULL
-        self.rough = tuning.ROUGH
+        # Under a metric the steepest arm does not follow the gradient, so every row must probe.
+        self.rough = tuning.ROUGH if self.gauge.own == NULL else -1
         self.search.widest_turn, self.search.most_turns = tuning.WIDEST_TURN, tuning.MOST_TURNS
         self.dim, self.roughness = plan.spokes.shape[1], field.roughness
         self.origins, self.labels, self.f = origins, labels, f

@@ -2,6 +2,7 @@
 # F*(S d) = |d| T(d). Tables are over the faces of a cube, and are empty for an ellipsoid.
 
 from libc.math cimport fabs, sqrt
+from libc.stdint cimport int32_t
 
 from simplex cimport dot
 
@@ -12,7 +13,7 @@ cdef struct Gauge:
     const double* dents     # T
     const double* steepest  # the d along which a plane of gradient S^-1 q is steepest, by q
     Py_ssize_t samples      # along each side of a face
-    const double* own       # for a metric, S and then its inverse at each node; or null
+    const double* own       # for a metric, S, its inverse and M at each node; or null
 
 
 cdef inline Gauge gauge_of(tuple arrays) except *:
@@ -37,9 +38,9 @@ cdef inline const Gauge* gauge_at(
 ) noexcept nogil:
     if gauge.own == NULL:
         return gauge
-    cdef const double* own = gauge.own + 2 * dim * dim * node
+    cdef const double* own = gauge.own + 3 * dim * dim * node
     cdef int a, b
-    room.samples = 0
+    room.samples, room.own = 0, gauge.own
     for a in range(dim):
         for b in range(dim):
             room.stretch[3 * a + b] = own[dim * a + b]
@@ -129,3 +130,31 @@ cdef inline void direction_of(
     scale = 1 / sqrt(dot(dim, d, d))
     for axis in range(dim):
         d[axis] *= scale
+
+
+cdef inline double metric_length(
+    int dim, const Gauge* gauge, const double* points, Py_ssize_t node, int count,
+    const int32_t* corners, const double* weights,
+) noexcept nogil:
+    """From a node to a blend of corners, in the mean of M at both ends, over the node's scale."""
+    cdef double step[3]
+    cdef double far = 0
+    cdef int axis, j
+    for axis in range(dim):
+        step[axis] = 0
+        for j in range(count):
+            step[axis] += weights[j] * (points[dim * corners[j] + axis] - points[dim * node + axis])
+    for j in range(count):
+        far += weights[j] * square_at(dim, gauge, corners[j], step)
+    return dual_length(dim, gauge, step) * sqrt((1 + far / square_at(dim, gauge, node, step)) / 2)
+
+
+cdef inline double square_at(
+    int dim, const Gauge* gauge, Py_ssize_t node, const double* step
+) noexcept nogil:
+    cdef const double* matrix = gauge.own + dim * dim * (3 * node + 2)
+    cdef double total = 0
+    cdef int axis
+    for axis in range(dim):
+        total += step[axis] * dot(dim, matrix + dim * axis, step)
+    return total

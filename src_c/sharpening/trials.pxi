@@ -7,7 +7,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, uint8_t
 
 from field cimport Field, corner_of, facet_met, own_cell, slide_ray, walk_by_walls
-from gauge cimport Gauge, direction_of, dual_length, offset_along
+from gauge cimport Gauge, direction_of, dual_length, metric_length, offset_along
 from jets cimport blended_gradient, cubic_excess, jet_size
 from lanes cimport LANES, MOST_LANES, Lanes, gather_lanes, get, scatter, spread
 from rays cimport MOST_RAYS, Ray, trace, walk
@@ -204,7 +204,7 @@ cdef inline double score_of(
 
 cdef void read_tips(CellWidth* tag, const Search* s, Arm* arms, int count) noexcept nogil:
     """Find each arm's linear rise, constant and score. One with no cell scores minus infinity."""
-    cdef int size = 0, vector, k
+    cdef int dim = sizeof(CellWidth) - 1, size = 0, vector, k
     cdef Arm* placed[MOST_TRIALS + MOST_LANES]
     cdef Arm* arm
     for k in range(count):
@@ -215,6 +215,11 @@ cdef void read_tips(CellWidth* tag, const Search* s, Arm* arms, int count) noexc
     for vector in range((size + LANES - 1) // LANES):
         read_rises(tag, s, placed + LANES * vector)
     for arm in placed[:size]:
+        if arm.origin.gauge.own != NULL:
+            arm.length = metric_length(
+                dim, arm.origin.gauge, s.field.view.points, arm.origin.node, dim + 1,
+                s.field.view.cells + (dim + 1) * <Py_ssize_t>arm.tip.cell, arm.tip.weights,
+            )
         arm.score = score_of(arm.origin, arm.linear, arm.constant, arm.length, arm.sign)
 
 

@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY
 
 from field cimport jet_of
-from gauge cimport dual_length
+from gauge cimport dual_length, metric_length
 from width cimport CellWidth
 
 
@@ -74,7 +74,7 @@ cdef double aim_at_node(
 ) noexcept nogil:
     """Write an arm to the steepest of the row's targets, and return its score."""
     cdef double offset[3]
-    cdef double score, length, best = -INFINITY
+    cdef double score, length, best = -INFINITY, one = 1
     cdef Py_ssize_t k, node
     a.cells[place] = -1
     for k in range(a.target_start[origin.row], a.target_start[origin.row + 1]):
@@ -82,6 +82,10 @@ cdef double aim_at_node(
         length = step_to(dim, a, origin, node, offset)
         if a.at_corners[origin.row] and length > origin.eps:
             continue
+        if origin.gauge.own != NULL:
+            length = metric_length(
+                dim, origin.gauge, a.search.field.view.points, origin.node, 1, &a.targets[k], &one
+            )
         score = jet_of(dim, &a.search.field, node)[0] - origin.value
         score = score_of(origin, score, 0, length, sign)
         if score > best:
