@@ -119,7 +119,7 @@ ON_AVERAGE: dict[str, tuple[str, object, list[Problem]]] = {
     "arms to far corners": ("CORNERS_SEEN", 1, CORRIDORS),
     "several turns": ("MOST_TURNS", 1, CORRIDORS),
     "small turns": ("WIDEST_TURN", 1.5, CORRIDORS),
-    "crowds on a ridge": ("adaptive.peaks._group_sizes", lambda _, rows: 0 * rows, RIDGES),
+    "trusting a good bridge": ("MISMATCH", 1e9, RIDGES),
     "refining ridges sooner": ("TILT", 0, [ell]),
     "counting a drift": ("MOST_AHEAD", 2, [partial(boldness, seed) for seed in (2, 92)]),
     "caution under a norm": ("SHARPER", 1, [partial(boldness, seed) for seed in (6, 26, 96)]),

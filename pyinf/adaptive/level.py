@@ -90,6 +90,8 @@ def _solved(run: Run, inputs: Inputs, start: Floats, error: float, began: float)
     fitter, lifted = Fitter(data.visibility, run.team), data.equation.complete(start[: len(data.f)])
     for last in play(fitter, data, lifted, tuning.SETTLED * error):
         moves = np.abs(last.u - start)
+        # At a new fixed node, that is only the last mesh's error in g. `unseen` has this one's.
+        moves[len(data.f) :] = 0
         move = float(moves.max())
         settled = tuning.SETTLED * max(move, error)
         # A level that fails only for want of rounds gets more.

@@ -5,8 +5,6 @@ that on down the whole flow line. That is a matter of chance on each mesh, so mo
 """
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from pyinf.adaptive.level import Level
 from pyinf.basics.arrays import Floats, Indices, Labels, ranges
@@ -29,14 +27,10 @@ def errors_at_peaks(level: Level) -> Floats:
     counts = start[nodes + 1] - start[nodes]
     around = stencils.owners[members[ranges(start[nodes], counts)]]
     lacking = np.maximum(slopes[tops], (f * edges / 2)[tops])
-    lacking *= np.minimum(6 * aims.mismatches[tops], 1)
+    lacking *= np.minimum(tuning.MISMATCH * aims.mismatches[tops], 1)
     # No bridge knows what f does between the nodes, where it may be unbounded.
     lacking = np.maximum(lacking, _spikes(level, tops, around, counts) * edges[tops])
-    # The nodes along a ridge hold one another up, so only the nearest of that crowd counts.
-    level_rows = np.union1d(np.flatnonzero(slopes < f * aims.plan.least), tops)
-    sizes = _group_sizes(level, level_rows)[np.searchsorted(level_rows, tops)]
-    crowds = np.maximum(sizes / (8 * (2 * tuning.WIDTHS_PER_ARM) ** dimension), 1)
-    of_tops = tuning.PEAK_SHARE * lacking * flow_line / crowds**2
+    of_tops = tuning.PEAK_SHARE * lacking * flow_line
     # With diffusion, the lack fades outwards as the slope of the fundamental solution does.
     of_tops *= (edges[tops] / flow_line) ** ((dimension - 1) / (data.run.p - 1))
     # Its neighbours are refined with it, since steep grading would hold the top in place.
@@ -52,15 +46,6 @@ def _spikes(level: Level, tops: Indices, around: Labels, counts: Indices) -> Flo
     greatest: Floats = f[tops]
     np.maximum.at(greatest, owners, sizes)
     return greatest - np.bincount(owners, sizes, len(tops)) / np.maximum(counts, 1)
-
-
-def _group_sizes(level: Level, rows: Indices) -> Indices:
-    """The size of each one's connected group, among these rows."""
-    nodes, (start, neighbours) = level.data.origins[rows], level.cubics.stencils.neighbours
-    marks, size = np.ones(len(neighbours), dtype=bool), len(start) - 1
-    links = csr_array((marks, neighbours, start), shape=(size, size))
-    groups = connected_components(links[nodes][:, nodes])[1]
-    return np.bincount(groups)[groups]
 
 
 def _top_rows(level: Level) -> Indices:

@@ -23,15 +23,15 @@ class Judge:
         self._error = error
         self.max_nodes = min(max_nodes, memory_limit() // _BYTES_PER_NODE[dimension])
         self._remedy = "Raise max_nodes or error" if self.max_nodes == max_nodes else "Raise error"
-        self._best: Estimate | None = None
+        self._kept: Estimate | None = None
         self._has_diverged = self._has_stalled = False
         # The size and the estimate of the last level that was a clear gain; and the highest since.
         self._gain, self._highest = (math.inf, math.inf), 0.0
 
     def record(self, level: Level, estimate: Estimate) -> None:
         """Follow the trend of the estimates, and keep this level unless its solve went wrong."""
-        best, error = self._best, estimate.error
-        has_leapt = best is not None and error > 10 * max(best.error, self._error)
+        kept, error = self._kept, estimate.error
+        has_leapt = kept is not None and error > 10 * max(kept.error, self._error)
         if has_leapt and not level.last.is_solved:
             self._has_diverged = True
             return
@@ -41,7 +41,7 @@ class Judge:
         # An estimate that rose, as a finer mesh showed more, may be on its way down again.
         self._has_stalled = level.size >= 10 * self._gain[0] and error > self._highest / 2
         # A lower estimate on a coarser mesh was only blind. Fits and searches are not kept.
-        self._best, self._is_first, last = estimate, best is None, level.last
+        self._kept, self._is_first, last = estimate, kept is None, level.last
         self._place = level.data.layout.points[estimate.worst_node]
         self._solution = partial(solution_of, level.data, last.aims.equation, last.u, "adaptive")
 
@@ -74,16 +74,16 @@ class Judge:
         return f"it needs more than {self.max_nodes:,} nodes. {self._remedy}"
 
     def solution(self, *, converged: bool) -> Solution:
-        assert self._best is not None
-        return replace(self._solution(), error_estimate=self._best.error, converged=converged)
+        assert self._kept is not None
+        return replace(self._solution(), error_estimate=self._kept.error, converged=converged)
 
     def stop(self, hindrance: str) -> ConvergenceError:
-        assert self._best is not None
+        assert self._kept is not None
         solution = self.solution(converged=False)
         return ConvergenceError(
-            f"solve_adaptive stopped short of error={self._error:.3g}: {hindrance}. The best "
+            f"solve_adaptive stopped short of error={self._error:.3g}: {hindrance}. The last "
             f"solution, which is this error's .solution, has {len(solution.u):,} nodes and an "
-            f"{'unchecked ' * self._is_first}estimate of {self._best.error:.3g}, largest near "
+            f"{'unchecked ' * self._is_first}estimate of {self._kept.error:.3g}, largest near "
             f"{format_point(self._place)}",
             solution,
         )

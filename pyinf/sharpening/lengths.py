@@ -82,5 +82,5 @@ def along_edges(
     in_line = stencils.averaged(is_along.astype(np.float64)) * (np.diff(stencils.neighbours[0]) + 1)
     is_along &= in_line.round() >= 3
     rows = data.origins
-    is_steep = slopes[rows] > 2 * np.abs(data.loads(cubics)) * least[rows]
+    is_steep = slopes[rows] > np.abs(data.loads(cubics)) * least[rows]
     return np.asarray(is_along[rows] & ~data.layout.on_boundary[rows] & is_steep)

@@ -52,13 +52,11 @@ def plan_arms(cubics: Cubics, data: MeshData) -> Plan:
         lengths = lengthened(cubics, data, least, ways, slopes)
     radii = tuning.NEAR * data.longest * lengths[origins]
 
-    (starts, ends), sines = visibility.wall_edges.T, visibility.reflex_sines
-    is_reflex, (is_corner, apexes) = sines > tuning.CORNER, np.zeros((2, len(sines)), dtype=bool)
-    # On a round wall every node turns a little, and none gathers the flow.
-    is_corner[starts[is_reflex[starts] & (sines[starts] > 4 * sines[ends])]] = True
+    is_corner = visibility.reflex_sines > tuning.CORNER
+    apexes = np.zeros(len(is_corner), dtype=bool)
     apexes[visibility.lone_nodes], apexes[visibility.stops] = True, False
-    is_hard = (visibility.fixed | is_reflex)[visibility.stops].any(axis=1)
-    targets = find_targets(data, radii, is_reflex, is_corner)
+    is_hard = (visibility.fixed | is_corner)[visibility.stops].any(axis=1)
+    targets = find_targets(data, radii, is_corner)
     has_spokes = is_corner[origins]
     # In 3D a saddle is a whole line, along which spokes err more than a search from the flow does.
     if ways.shape[1] < 3:

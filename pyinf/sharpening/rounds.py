@@ -65,13 +65,10 @@ def play(
 
 
 def _ahead(earlier: Floats, steps: Floats) -> float:
-    """The sum q / (1 - q) of a geometric series, for the ratio q of the steps where u moved most.
-
-    A step that turned back, or more than doubled, is noise and no drift.
-    """
+    """The sum q / (1 - q) of a geometric series, where q is the ratio of the greatest steps."""
     node = np.abs(steps).argmax()
     now, before = abs(steps[node]), earlier[node] * np.sign(steps[node])
-    if not now < 2 * before:
+    if before <= 0:
         return tuning.LEAST_AHEAD
     return max(float(now / max(before - now, now / tuning.MOST_AHEAD, 1e-300)), tuning.LEAST_AHEAD)
 

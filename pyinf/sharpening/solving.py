@@ -10,6 +10,7 @@ from pyinf.sharpening.data import MeshData
 from pyinf.solvers import scaling
 from pyinf.solvers.monitor import Monitor, Stopped
 from pyinf.solvers.newton import newton_alone
+from pyinf.solvers.solve import MOST_STEPS
 from pyinf.solvers.steps import Safeguarded
 
 
@@ -43,5 +44,5 @@ def monitor_for(data: MeshData) -> Monitor:
     run = data.run
     tol = scaling.default_tolerance(data.equation, data.variation, data.skeleton.span)
     return Monitor(
-        tol, True, tuning.MOST_STEPS, run.max_seconds, started=run.started, keeps_best=True
+        tol, True, MOST_STEPS, run.max_seconds, started=run.started, keeps_best=True
     )

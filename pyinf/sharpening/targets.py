@@ -1,6 +1,6 @@
 """The nodes that a row aims at, since no smooth search would find them.
 
-These *targets* are the lone fixed nodes and the walls' reflex nodes that are near and in sight, and
+These *targets* are the lone fixed nodes and the walls' reflex corners that are near and in sight, and
 a row's neighbours along a wall. A corner also has the far ones of those kinds.
 """
 
@@ -17,15 +17,15 @@ from pyinf.sharpening.stencils import ROWS_PER_TASK
 Pairs = tuple[Indices, Labels]
 
 
-def find_targets(data: MeshData, radii: Floats, is_reflex: Mask, is_corner: Mask) -> Pairs:
-    """For rows that look this far. The masks are of the layout's nodes."""
+def find_targets(data: MeshData, radii: Floats, is_corner: Mask) -> Pairs:
+    """For rows that look this far. The mask is of the layout's nodes."""
     visibility, origins = data.visibility, data.origins
-    marks: Indices = np.concatenate([visibility.lone_nodes, np.flatnonzero(is_reflex)])
+    marks: Indices = np.concatenate([visibility.lone_nodes, np.flatnonzero(is_corner)])
     near = nodes_near(data, radii, marks)
     far = _among_corners(data, np.flatnonzero(is_corner[origins]))
     starts, ends = visibility.wall_edges.T
     # A corner's slope must not come from its shortest edges.
-    along = ~is_corner[starts] | is_reflex[ends] | visibility.fixed[ends]
+    along = ~is_corner[starts] | is_corner[ends] | visibility.fixed[ends]
     return joined(near, far, (np.searchsorted(origins, starts[along]), ends[along]))
 
 

@@ -38,7 +38,7 @@ SOURCE_TOLERANCE = 1e-3
 # --- Rounds
 
 # Newton's steps cut a round's mean residual this far, since the next round changes the problem.
-REDUCTION, MOST_STEPS = 0.1, 30
+REDUCTION = 0.1
 # A round starts near its solution, so its matrix needs little help.
 SHIFT = 1e-6
 # Within this share of the domain from an extremum, each row's own residual counts.
@@ -66,6 +66,8 @@ FLATNESS = 0.05
 SHARPER = 1.5
 # The share of f h D that a peak costs. A kink there hides part of its gradient, so this errs high.
 PEAK_SHARE = 1.5
+# A bridge takes that cost away, but for this many times its own mismatch.
+MISMATCH = 6
 # At about this many points, the data's functions are searched for what the nodes miss.
 DATA_SAMPLES = 2**13
 # On fewer free nodes than this, two meshes can agree by chance.
