@@ -13,6 +13,7 @@ nav:
   - index.md
   - guide.md
   - accuracy.md
+  - terms.md
   - data.md
   - scattered.md
   - rasters.md

@@ -1,7 +1,7 @@
 """Solve many seeded random problems of a few thousand nodes, and compare the slowest with the rest.
 
-Argument: how many. A quarter as many again have the further terms. Times are the processor's, on one
-thread, without the scheme's set-up.
+Argument: how many. A quarter as many again have the further terms. Times are the processor's, on
+one thread, without the scheme's set-up.
 """
 
 import sys
@@ -93,7 +93,9 @@ def with_terms(seed: int) -> tuple[str, pyinf.Problem]:
     name += "".join(f", {key} {value:.3g}" for key, value in terms.items())
     terms["bias"] *= wave
     if has[2]:
-        ceiling = np.maximum(rng.uniform(-0.5, 1), -np.inf if plain.obstacle is None else plain.obstacle)
+        ceiling = np.maximum(
+            rng.uniform(-0.5, 1), -np.inf if plain.obstacle is None else plain.obstacle
+        )
         name, terms["ceiling"] = f"{name}, ceiling", np.where(scheme.free, ceiling, np.inf)
     return name, pyinf.Problem(scheme, plain.g, plain.f, plain.obstacle, **terms)
 

@@ -6,6 +6,7 @@ Times are on one thread. Counts of work are the same on any machine.
 import math
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -51,6 +52,30 @@ def against(name: str, races: dict[int, pyinf.SolverComparison], ax: Axes) -> No
     ax.set_xscale("log", base=2)
     ax.set(xlabel=name, ylabel="passes")
     ax.legend()
+
+
+def further_terms() -> None:
+    header = " | ".join(["Case", *(f'`"{method}"`' for method in METHODS)])
+    gallery = pyinf.gallery
+    cases = {
+        "a bias of 1": gallery.biased(),
+        "a bias of 10": gallery.biased(bias=10),
+        "a reaction of 4": gallery.discounted(),
+        "a reaction of 400": replace(gallery.discounted(), reaction=400),
+        "a dead core": gallery.dead_core(),
+        "a ceiling": gallery.ceiling(),
+        "a metric": gallery.warped(),
+    }
+    for name, case in cases.items():
+        comparison = pyinf.compare_solvers(
+            case.problem(2**-6), tol=1e-8, threads=1, max_seconds=None
+        )
+        require_agreement(name, [r["distance"] for r in comparison.records], 0, 1e-7)
+        row(
+            header,
+            name,
+            *(f"{r['passes']:,} in {duration(r['seconds'])}" for r in comparison.records),
+        )
 
 
 def last_steps(ax: Axes) -> None:
@@ -183,6 +208,7 @@ def main() -> None:
     against(
         "eps", {k: race(2**-6, eps=2.0**k, directions=16) for k in range(-2, -6, -1)}, axes[0, 1]
     )
+    further_terms()
     last_steps(axes[1, 0])
     singular(axes[1, 1])
     figure.savefig("solvers.png")

@@ -84,7 +84,11 @@ def mesa(draw: Draw) -> gallery.Case:
 
 def metric(draw: Draw) -> gallery.Case:
     """A cone, Aronsson's function or a peak, pulled back through a smooth map."""
-    (a, b), (k, m), kind = draw.rng.uniform(-0.2, 0.2, 2), draw.rng.uniform(1, 3, 2), draw.rng.integers(3)
+    (a, b), (k, m), kind = (
+        draw.rng.uniform(-0.2, 0.2, 2),
+        draw.rng.uniform(1, 3, 2),
+        draw.rng.integers(3),
+    )
 
     def exact(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         w = draw.turned(x + a * np.sin(k * y), y + b * np.sin(m * x))
@@ -117,7 +121,10 @@ def estimates(count: int = 100) -> None:
         results = np.array([*pool.map(judged, range(FIRST_SEED, FIRST_SEED + count))])
     for k, family in enumerate(FAMILIES):
         converged, over_goal, over_estimate = results[k :: len(FAMILIES)].T
-        cells = f"{converged.sum():.0f} of {len(converged)}", f"{over_goal[converged > 0].max():.2f}"
+        cells = (
+            f"{converged.sum():.0f} of {len(converged)}",
+            f"{over_goal[converged > 0].max():.2f}",
+        )
         header = "Family | Met 1e-4 | True error over that, at most | Over the estimate, at most"
         row(header, family.__name__.replace("_", " "), *cells, f"{over_estimate.max():.2f}")
     require("the worst error over the goal", results[results[:, 0] > 0, 1].max(), at_most=2)

@@ -1,7 +1,7 @@
 """Read a problem's data at a scheme's nodes, in any of the forms that they may take."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from pyinf.basics.checks import LARGEST_VALUE, as_floats, as_positive
 from pyinf.basics.warn import warn
 from pyinf.discrete.equation import Equation
 from pyinf.discrete.operator import roundoff_in
+from pyinf.geometry.projection import nearest_places
 from pyinf.geometry.survey import tag_values, warn_of_clashes
 from pyinf.schemes.skeleton import MeshSkeleton, Skeleton
 
@@ -28,6 +29,12 @@ class Given(NamedTuple):
     bias: Data = 0.0
     reaction: Data = 0.0
     reaction_power: float = 1.0
+
+
+@runtime_checkable
+class _Solution(Protocol):
+    u: Floats
+    problem: Any
 
 
 def read_equation(skeleton: Skeleton, given: Given) -> Equation:
@@ -135,6 +142,8 @@ def nodal_values(skeleton: Skeleton, data: Data, name: str, nodes: Indices) -> F
 
 def values_of(skeleton: Skeleton, data: Data, name: str, nodes: Indices) -> Floats:
     count = len(skeleton.arms.order)
+    if isinstance(data, _Solution):
+        data = _as_data(data, skeleton)
     if not callable(data):
         values = node_values(skeleton.in_order(data, name), name, count)
     elif skeleton.points is None:
@@ -166,6 +175,25 @@ def values_of(skeleton: Skeleton, data: Data, name: str, nodes: Indices) -> Floa
     if values.ndim == 0:
         return np.full(len(nodes), values)
     return values.take(nodes)
+
+
+def _as_data(solution: Any, skeleton: Skeleton) -> Data:
+    """Another mesh of a curved domain has nodes a little outside. They take the nearest value."""
+    source = solution.problem.scheme._inner
+    if source.points is None or source.points is skeleton.points:
+        return np.asarray(solution.u)
+
+    def read(*columns: Floats) -> Floats:
+        values: Floats = solution(*columns)
+        if isinstance(source, MeshSkeleton) and (outside := np.isnan(values)).any():
+            layout, points = source.mesh._inner, np.column_stack(columns)[outside]
+            cells, weights = nearest_places(layout, points)
+            nearest = np.einsum("ij,ijk->ik", weights, source.mesh.points[source.mesh.cells[cells]])
+            is_near = np.linalg.norm(points - nearest, axis=1) <= layout.mean_edge / 4
+            values[outside] = np.where(is_near, solution(nearest), np.nan)
+        return values
+
+    return read
 
 
 def _refuse_unusable(skeleton: Skeleton, values: Floats, name: str, nodes: Indices) -> None:

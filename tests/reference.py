@@ -103,6 +103,22 @@ def residual(arms, u, g, f, obstacle=None):
     return result
 
 
+def residual_with_terms(arms, u, g, f, bias, reaction, power, obstacle, ceiling):
+    result = u - g
+    for node, (tips, lengths) in arms.items():
+        longest, load = (
+            lengths.max(),
+            f[node] - reaction[node] * u[node] * abs(u[node]) ** (power - 1),
+        )
+        rises, lengths = np.append(tips @ u - u[node], 0), np.append(lengths, longest)
+        b = bias[node] * np.array([[1], [-1]])
+        rates = b / -np.expm1(-b * lengths)
+        up, down = rates * rises + load * (rates * lengths - 1) / b
+        free = -(up.max() + down.min()) / longest
+        result[node] = max(min(free, u[node] - obstacle[node]), u[node] - ceiling[node])
+    return result
+
+
 def algorithm_1(arms, u, f, eps):
     """One step of the paper's fixed-point iteration."""
     following = u.copy()

@@ -12,6 +12,9 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 SMALL = {
     "quickstart": (0.05, r"largest error .*: (1\.\d+e-02|\S+e-03)"),
     "obstacle": (0.05, "rest on the obstacle"),
+    "biased_game": (0.05, r"(?s)bias -3: .* 0\.[01]\d\n.*bias 3: .* 0\.[89]\d\n"),
+    "dead_core": (0.05, r"(?s)reaction 3: .* 0% .*reaction 60: .* [3-7]\d% "),
+    "flow": (0.08, r"(?s)t = 0: .*t = 0.3: u lies between -0\.\d+ and 0\.\d+"),
     "finsler": (0.05, ": converged"),
     "finite_p": (0.06, r"p = inf: u\(0.7, 0.2\) = 0\.5"),
     "point_cloud": (2000, ": converged"),

@@ -156,7 +156,7 @@ def _adapt(level: Level, error: float, judge: Judge, bar: Callable[[float, str],
         if is_patch:
             expected_move, needs = move, found.hidden * (tuning.LAG / error)
         else:
-            is_check = max(move, hidden) / tuning.FALL < error
+            is_check = move / tuning.FALL < error
             worst = max(float(found.misfits.max()), hidden) or error
             tolerance = min(tolerance / tuning.FALL, worst / tuning.LAG)
             needs = np.maximum(found.misfits, found.hidden * min(tuning.LAG * tolerance / error, 1))

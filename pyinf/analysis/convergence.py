@@ -31,6 +31,7 @@ Beta = float | Literal["homogeneous", "inhomogeneous"]
 
 # Differences that hardly fall would stand for errors without bound.
 _LEAST_ORDER = 1 / 3
+_MUCH_FINER = 4
 
 _COLUMNS = {
     "h": ".4g",
@@ -121,8 +122,9 @@ def convergence_study(
     ----------
     case : gallery.Case
         Without an exact solution, a mesh's error is its difference from the next finer one, scaled
-        up by Richardson's rule. If its `domain` gives points, each is solved by `Meshless`, which
-        has no theta. A flow takes steps of at most eps² / 4.
+        up by Richardson's rule. If the last h is at most a quarter of the others, they are all
+        compared with that. If its `domain` gives points, each is solved by `Meshless`, which has
+        no theta. A flow takes steps of at most eps² / 4.
     hs : iterable of float
     beta : float, "homogeneous" or "inhomogeneous", optional
         Take eps = eps_factor h^beta and theta = theta_factor h / eps, as in the paper; both
@@ -157,10 +159,16 @@ def convergence_study(
     levels = sorted(finished, key=lambda level: -level.record["h"])
     records = [level.record for level in levels]
     if case.exact is None:
-        pairs = pairwise(levels)
-        differences = [_difference(case, a, b, sharpen, scales(b.record["h"])[0]) for a, b in pairs]
-        for record, error in zip(records, _errors_from(np.array(differences), sizes), strict=False):
-            record["error"] = float(error)
+        # Against a finest mesh that is hardly finer, the last errors would be far too small.
+        finer = levels[1:] if sizes[-2] < _MUCH_FINER * sizes[-1] else levels[-1:] * len(sizes[1:])
+        hs = np.array([level.record["h"] for level in finer])
+        differences = [
+            _difference(case, coarse, fine, sharpen, scales(h)[0])
+            for coarse, fine, h in zip(levels, finer, hs, strict=False)
+        ]
+        errors = _errors_from(np.array(differences), np.array(sizes[:-1]), hs)
+        for record, error in zip(records, errors.tolist(), strict=False):
+            record["error"] = error
     for last, this in pairwise(records):
         if last["error"] > 0 and this["error"] > 0:
             this["order"] = math.log(last["error"] / this["error"], last["h"] / this["h"])
@@ -184,17 +192,17 @@ def _difference(
     return float(np.nanmax(np.abs(between(fine_u, points) - u)))
 
 
-def _errors_from(differences: Floats, sizes: list[float]) -> Floats:
+def _errors_from(differences: Floats, hs: Floats, finer: Floats) -> Floats:
     """If the error is C h^k, the meshes h and h' differ by that times 1 - (h' / h)^k.
 
     k is the order that this makes true of the errors. With one difference
     there is no order, and it stands as it is.
     """
-    hs, errors = np.array(sizes), differences
+    errors = differences
     if np.count_nonzero(measured := differences > 0) > 1:
         for _ in range(20):
-            order = np.polyfit(np.log(hs[:-1][measured]), np.log(errors[measured]), 1)[0]
-            errors = differences / (1 - (hs[1:] / hs[:-1]) ** max(order, _LEAST_ORDER))
+            order = np.polyfit(np.log(hs[measured]), np.log(errors[measured]), 1)[0]
+            errors = differences / (1 - (finer / hs) ** max(order, _LEAST_ORDER))
     return errors
 
 

@@ -58,7 +58,7 @@ def _exponential_cone(bias: float, x: Floats, y: Floats) -> Floats:
 
 
 def _cosh(x: Floats, y: Floats) -> Floats:
-    return np.cosh(2 * np.hypot(x, y)) / math.cosh(2)
+    return np.asarray(np.cosh(2 * np.hypot(x, y)) / math.cosh(2))
 
 
 def _core(x: Floats, y: Floats) -> Floats:
@@ -66,7 +66,7 @@ def _core(x: Floats, y: Floats) -> Floats:
 
 
 def _mesa(x: Floats, y: Floats) -> Floats:
-    return 0.3 - np.maximum(np.hypot(x, y) - 1 + math.sqrt(0.6), 0) ** 2 / 2
+    return np.asarray(0.3 - np.maximum(np.hypot(x, y) - 1 + math.sqrt(0.6), 0) ** 2 / 2)
 
 
 def _half_plane(x: Floats, y: Floats) -> Floats:

@@ -87,7 +87,7 @@ def longer_arms(tree: KDTree, pattern: csr_array, fixed: Mask, count: int) -> tu
     # A set of points that reach one another is cut off if it has no data, and no arm out.
     is_fed = np.bincount(labels, fixed) > 0
     is_fed[labels[tails[labels[tails] != labels[heads]]]] = True
-    if not is_fed.all():
+    if fixed.any() and not is_fed.all():
         cut_off = np.flatnonzero(~is_fed[labels])
         shore = np.flatnonzero((np.bincount(labels, fixed) > 0)[labels])
         mainland = KDTree(points[shore])

@@ -61,7 +61,9 @@ def _errors_of_terms(cubics: Cubics, data: MeshData, slopes: Floats) -> Floats:
         values[data.origins], rates = at_rows, np.zeros(len(slopes))
         steps = stencils.points.take(neighbours, axis=0) - stencils.points.take(owners, axis=0)
         rises = np.abs(values.take(neighbours) - values.take(owners))
-        np.fmax.at(rates, owners, rises * data.longest / np.sqrt(np.einsum("ia,ia->i", steps, steps)))
+        np.fmax.at(
+            rates, owners, rises * data.longest / np.sqrt(np.einsum("ia,ia->i", steps, steps))
+        )
         errors += factor * rates * (rates / spread + np.abs(data.bias).max()) / 12
     return errors
 

@@ -43,6 +43,4 @@ def solve(aims: Aims, data: MeshData, start: Floats) -> tuple[Floats, bool]:
 def monitor_for(data: MeshData) -> Monitor:
     run = data.run
     tol = scaling.default_tolerance(data.equation, data.variation, data.skeleton.span)
-    return Monitor(
-        tol, True, MOST_STEPS, run.max_seconds, started=run.started, keeps_best=True
-    )
+    return Monitor(tol, True, MOST_STEPS, run.max_seconds, started=run.started, keeps_best=True)

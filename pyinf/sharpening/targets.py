@@ -1,7 +1,7 @@
 """The nodes that a row aims at, since no smooth search would find them.
 
-These *targets* are the lone fixed nodes and the walls' reflex corners that are near and in sight, and
-a row's neighbours along a wall. A corner also has the far ones of those kinds.
+These *targets* are the lone fixed nodes and the walls' reflex corners that are near and in sight,
+and a row's neighbours along a wall. A corner also has the far ones of those kinds.
 """
 
 import numpy as np

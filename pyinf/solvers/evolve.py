@@ -108,6 +108,8 @@ def evolve(
 
 def _step(problem: Problem, last: Floats, dt: float, time: float, threads: int | None) -> Solution:
     equation, arms = problem._inner, problem._inner.arms
+    # A flow that dies out would end in numbers too small to solve for.
+    last = np.where(np.abs(last) < 1 / LARGEST_VALUE, 0, last)
     decay = np.full(arms.rows, 1 / dt)
     decay[arms.copying_rows] = 0
     anchor = np.nan_to_num(last[arms.order[: arms.rows]], nan=equation.filler)

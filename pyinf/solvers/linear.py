@@ -95,7 +95,7 @@ class Jacobian:
         """SuperLU, which is the faster where there is much fill."""
         rows, leaks = self._rows, self._operator.leaks if len(self._operator.leaks) else 0
         matrix = diags_array(couplings.sum(axis=1) + leaks + shift, format="csc")
-        matrix -= couplings[:, :rows]
+        matrix = matrix - couplings[:, :rows]
         try:
             # An M-matrix needs no pivoting. The bound on fill is a bound on time.
             step = spilu(matrix, drop_tol=0, fill_factor=20, diag_pivot_thresh=0).solve(rhs)

@@ -17,7 +17,15 @@ from pyinf.discrete.operator import Misfit, Operator
 from pyinf.solvers.howard import howard
 from pyinf.solvers.monitor import Driver, Monitor, in_turn
 from pyinf.solvers.multigrid import jacobian_of
-from pyinf.solvers.steps import FIRST_SHIFT, HalfSteps, Iterate, Policy, Safeguarded, SteadySteps, Stepper
+from pyinf.solvers.steps import (
+    FIRST_SHIFT,
+    HalfSteps,
+    Iterate,
+    Policy,
+    Safeguarded,
+    SteadySteps,
+    Stepper,
+)
 
 
 def newton(

@@ -54,8 +54,8 @@ def _load(equation: Equation) -> float:
 
 
 def _damping(equation: Equation, span: float) -> float:
-    if equation.reaction is None and equation.decay is None:
+    """A step in time damps too, but the errors of many steps add up."""
+    if equation.reaction is None or equation.reaction_power != 1:
         return 1.0
     # A row that copies another has no term.
-    rates = np.delete(equation.linear_rates(), equation.arms.copying_rows)
-    return 1 + float(rates.min()) * span**2 / 8 if len(rates) else 1.0
+    return 1 + float(np.delete(equation.reaction, equation.arms.copying_rows).min()) * span**2 / 8

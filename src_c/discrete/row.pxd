@@ -102,7 +102,10 @@ cdef inline double joint_stiffness(Row* row, Pair pair, double value) noexcept n
 cdef inline Real key_of(
     const Real* like, Row* row, Py_ssize_t arm, double value, int side
 ) noexcept nogil:
-    """What ranks arms with no constant: their slopes, or just their tips if the row is even."""
+    """What ranks arms with no constant: their slopes, or just their tips if the row is even.
+
+    The side is 0 where there is no drift.
+    """
     cdef Real tip = read(like, row.tips + arm)
     if row.inverse_lengths == NULL:
         return tip
@@ -110,7 +113,9 @@ cdef inline Real key_of(
     if side == 0:
         return plain_slope(row.source, rise, ratio)
     cdef Real m = read(like, row.moments + arm)
-    return biased_slope(row.source, rise, ratio, side * row.drift, m if side > 0 else constant(like, 1) - m)
+    if side < 0:
+        m = constant(like, 1) - m
+    return biased_slope(row.source, rise, ratio, side * row.drift, m)
 
 
 cdef inline Pair leaders(Row* row, double value, bint is_biased) noexcept nogil:

@@ -136,7 +136,10 @@ cdef inline double metric_length(
     int dim, const Gauge* gauge, const double* points, Py_ssize_t node, int count,
     const int32_t* corners, const double* weights,
 ) noexcept nogil:
-    """From a node to a blend of corners, in the mean of M at both ends, over the node's scale."""
+    """From a node to a blend of corners, the geometric mean of its lengths at both ends.
+
+    That is in units of the node's own scale.
+    """
     cdef double step[3]
     cdef double far = 0
     cdef int axis, j
@@ -146,7 +149,7 @@ cdef inline double metric_length(
             step[axis] += weights[j] * (points[dim * corners[j] + axis] - points[dim * node + axis])
     for j in range(count):
         far += weights[j] * square_at(dim, gauge, corners[j], step)
-    return dual_length(dim, gauge, step) * sqrt((1 + far / square_at(dim, gauge, node, step)) / 2)
+    return dual_length(dim, gauge, step) * sqrt(sqrt(far / square_at(dim, gauge, node, step)))
 
 
 cdef inline double square_at(

@@ -80,6 +80,19 @@ def test_without_an_exact_solution_the_finest_mesh_stands_in():
     assert np.isfinite(result.fitted_order())
 
 
+@pytest.mark.parametrize("case", [gallery.aronsson(), gallery.cone(), gallery.ceiling()])
+def test_the_order_does_not_depend_on_knowing_the_solution(case):
+    hs = [2**-3, 2**-4, 2**-5, 2**-6]
+    known, blind = study(case, hs), study(replace(case, exact=None), hs)
+    assert abs(blind.fitted_order() - known.fitted_order()) < 0.2
+    assert (np.abs(np.log2(blind.errors / known.errors))[:-1] < 1).all()
+
+
+def test_a_strip_that_is_too_wide_names_the_studys_own_argument():
+    with pytest.raises(ValueError, match="eps_factor"):
+        study(gallery.cone(), [0.25, 0.125], beta=0.25, boundary="strip")
+
+
 def test_a_name_is_plotted_as_plain_text():
     ax = study(replace(CASE, name=r"_$\oops$")).plot()
     ax.figure.canvas.draw()
@@ -147,7 +160,7 @@ def test_a_study_on_clouds():
     assert result.errors[2] < result.errors[0]
     assert " - " in str(result).splitlines()[1]
     blind = study(replace(case, exact=None), hs, beta=0.5, eps_factor=0.7)
-    assert (np.abs(blind.errors - result.errors)[:2] < 1.5 * result.errors[2]).all()
+    assert (np.abs(np.log2(blind.errors / result.errors))[:2] < 1).all()
     with pytest.raises(ValueError, match="needs fixed"):
         study(replace(case, fixed=None))
     with pytest.raises(ValueError, match="no boundary to make a strip"):

@@ -87,3 +87,20 @@ def test_fixed_nodes_are_marked(name):
     scheme = solution.problem.scheme
     drawn = plot.solution(solution, fixed=True).lines[-1].get_xydata()
     assert_allclose(drawn, np.column_stack([scheme.points, solution.u])[~scheme.free, :2])
+
+
+def test_levels_give_several_pictures_one_scale():
+    flat = pyinf.solve(pyinf.gallery.cone().problem(0.2))
+    ax = plot.solution(flat, levels=[0, 1, 2])
+    assert ax.collections[0].levels.tolist() == [0, 1, 2]
+    assert ax.collections[0].extend == "max"
+    assert 3 <= len(plot.solution(flat, levels=4).collections[0].levels) <= 6
+    points = flat.problem.scheme.points
+    cloud = pyinf.Solution.of(pyinf.Problem(pyinf.Meshless(points, [0]), 0), flat.u)
+    globe = pyinf.solve(pyinf.gallery.sphere_cap().problem(0.4))
+    for solution, kind in (flat, "surface"), (cloud, "contour"), (globe, "contour"):
+        ax = plot.solution(solution, kind=kind, levels=[-1, 0, 3])
+        assert ax.collections[0].norm.boundaries.tolist() == [-1, 0, 3]
+        ax.figure.canvas.draw()
+    with pytest.raises(ValueError, match="levels must be a count, or"):
+        plot.solution(flat, levels=[2, 1])
