@@ -1,4 +1,4 @@
-"""A reaction with a power below 1 can use up all of u, and leave a dead core. Argument: h.
+"""A reaction with a power below 1 can use up all of u, and leave a dead core, in grey. Argument: h.
 
 -Δ∞u + reaction √u = 0,    u = 1 on the boundary
 """
@@ -23,8 +23,8 @@ def main(h: float = 0.015) -> None:
         print(f"reaction {reaction}: the dead core has {is_dead.mean():.0%} of the nodes")
         pyinf.plot.solution(solution, levels=np.linspace(0, 1, 21), ax=ax)
         if is_dead.any():
-            ax.tricontourf(*mesh.points.T, mesh.cells, 1.0 * is_dead, [0.5, 1], colors="0.85")
-        ax.set_title(f"reaction = {reaction}" + ", with its core in grey" * bool(is_dead.any()))
+            ax.tricontourf(*mesh.points.T, mesh.cells, 1.0 * is_dead, [0.5, 2], colors="0.85")
+        ax.set_title(f"reaction = {reaction}")
     figure.savefig("dead_core.png")
     print("saved dead_core.png")
 

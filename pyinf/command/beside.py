@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyinf.basics.arrays import Indices
+from pyinf.basics.markers import is_usual
 from pyinf.basics.warn import warn
 from pyinf.command.maps import Maps, is_netcdf, maps_of_file, maps_of_variable, variables_of
 from pyinf.command.regridding import Reader, Warp, picked
 from pyinf.command.source import Place, bounded, opened
 from pyinf.raster.labelled.arrays import aligned
-from pyinf.raster.labelled.units import conversion
-from pyinf.raster.markers import is_usual
+from pyinf.raster.labelled.units import are_opposite, conversion
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,8 @@ class Second:
         own, source, numbers = self._own, self._source, self.numbers[chosen, 0]
         dtype = np.result_type(source.dtype, own.dtype, np.float32)
         units = (own.units[k] for k in numbers), (source.units[k] for k in chosen)
-        factors = np.array([*map(_factor, *units)])
+        ways = (own.positives[k] for k in numbers), (source.positives[k] for k in chosen)
+        factors = np.array([*map(_factor, *units)]) * np.where([*map(are_opposite, *ways)], -1, 1)
         scales = (factors * own.scales[numbers] / source.scales[chosen]).astype(dtype)
         offsets = (factors * own.offsets[numbers] - source.offsets[chosen]) / source.scales[chosen]
         needed = numbers[:1] if (numbers == numbers[0]).all() else numbers

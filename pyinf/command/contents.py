@@ -42,6 +42,8 @@ def sign_of_classes(file: Any, band: int, tables: list[ElementTree.Element]) -> 
     """What shows that a band's numbers are no amounts, or the empty string."""
     if file.colorinterp[band - 1] == ColorInterp.palette:
         return "a palette"
+    if {"flag_values", "flag_masks"} & set(file.tags(band)):
+        return "flags"
     for table in tables:
         if table.tag == "CategoryNames":
             return "names of classes"

@@ -34,6 +34,7 @@ class Maps:
     scales: Floats
     offsets: Floats
     units: Sequence[str | None]
+    positives: Sequence[str | None]  # "up" or "down", where that is stated
     name: str | None = None
     labels: Any = None
 
@@ -51,7 +52,8 @@ def maps_of_file(file: Any) -> Maps:
 
     scales, offsets = (np.take(x, bands.chosen) for x in (file.scales, file.offsets))
     units = [file.units[k] for k in bands.chosen]
-    return Maps(Grid.of_file(file), read, bands.dtype, scales, offsets, units)
+    positives = [file.tags(k + 1).get("positive") for k in bands.chosen]
+    return Maps(Grid.of_file(file), read, bands.dtype, scales, offsets, units, positives)
 
 
 def is_netcdf(file: Any) -> bool:
@@ -119,5 +121,15 @@ def maps_of_variable(file: Any, path: str, array: Any) -> Maps:
         labels = xr.decode_cf(labels.to_dataset(), decode_timedelta=False).number
     with rasterio.open(f'NETCDF:"{file.files[0]}":{path}') as view:
         grid = Grid.of_variable(array, y, x, view.crs)
-    units = [array.attrs.get("units")] * count
-    return Maps(grid, read, array.dtype, np.ones(count), np.zeros(count), units, array.name, labels)
+    units, positives = ([array.attrs.get(key)] * count for key in ("units", "positive"))
+    return Maps(
+        grid,
+        read,
+        array.dtype,
+        np.ones(count),
+        np.zeros(count),
+        units,
+        positives,
+        array.name,
+        labels,
+    )

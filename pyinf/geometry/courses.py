@@ -23,6 +23,12 @@ class Course(NamedTuple):
             np.concatenate([np.empty((0, 2), dtype=np.int64), *edges]),
         )
 
+    def paths(self) -> list[Floats]:
+        """The vertices of each part."""
+        is_first = np.ones(len(self.vertices), dtype=bool)
+        is_first[self.edges[self.edges[:, 0] < self.edges[:, 1], 1]] = False
+        return np.split(self.vertices, np.flatnonzero(is_first))[1:]
+
     def sampled(self, values: Floats, points: Floats) -> tuple[Indices, Floats]:
         """Which of these points on the line, and its value: once for each edge that passes it."""
         starts, stops = self.vertices[self.edges.T]

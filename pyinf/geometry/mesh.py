@@ -227,9 +227,10 @@ class Mesh:
         """Return a mesh of the same shape, in which no edge is longer than `h`.
 
         Long edges are halved, so the mean edge of a coarse mesh becomes about ⅔ `h`. Old nodes
-        keep their numbers and places, and tags and `point_data` carry over. A new node joins a tag
-        that holds all the corners of the old edge or cell that it lies in, but for chords between
-        a boundary's nodes, and for the tags of `with_points`.
+        keep their numbers and places, and tags and `point_data` carry over. A new node joins a
+        file's group if it lies in one of that group's cells. It joins any other tag that holds all
+        the corners of the old edge or cell that it lies in, but for chords between a boundary's
+        nodes, and for the tags of `with_points`. Each side of a seam keeps its own nodes.
 
         Examples
         --------
@@ -247,7 +248,7 @@ class Mesh:
         return _State(*self.__getstate__())._replace(
             points=new.points,
             cells=cells,
-            tags=new.tags(LinkedTags(old, links_of(self.tags))),
+            tags=new.tags(LinkedTags(old, links_of(self.tags)), cells),
             originals=new.carried(self.original_indices, blends=False),
             point_data={
                 name: new.carried(rows, blends=rows.dtype.kind == "f" or name == "colors")

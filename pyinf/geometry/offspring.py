@@ -1,11 +1,14 @@
 """New nodes within a mesh's cells, and what they inherit: values and tags."""
 
 from collections.abc import Mapping
+from functools import reduce
 from itertools import combinations
+from operator import mul
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from pyinf.basics.arrays import Floats, Indices, inverse_permutation
 from pyinf.geometry.layout import Layout
@@ -18,6 +21,11 @@ def leaders_in(layout: Layout) -> Indices:
     if not isinstance(layout, Surface):
         return np.arange(len(layout.points))
     return layout.node_order[layout.leaders][inverse_permutation(layout.node_order)]
+
+
+def _incidence(rows: Indices, columns: Indices, shape: tuple[int, int]) -> Any:
+    """1 at these places, however often each is named."""
+    return sparse.csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), shape).astype(int)
 
 
 class Offspring:
@@ -42,14 +50,16 @@ class Offspring:
             new = values[self._corners[np.arange(len(self._corners)), self._weights.argmax(axis=1)]]
         return np.concatenate([values, new.astype(values.dtype)])
 
-    def tags(self, old: Mapping[str, Indices]) -> LinkedTags:
-        """A new node joins those that hold all of its support, or that link its edge's ends."""
+    def tags(self, old: Mapping[str, Indices], cells: Indices) -> LinkedTags:
+        """A new node joins those that hold all of its support: in one link, if they have links."""
         layout, tags, links = self._layout, {}, dict(links_of(old))
         supports, unused = self._leaders[self._corners], self._weights == 0
         on_boundary = np.zeros(self._count, dtype=bool)
         on_boundary[layout.node_order] = layout.on_boundary
         for name, nodes in old.items():
-            if name in links:
+            if name in links and links[name].shape[1] > 2:
+                members, links[name] = self._within(links[name], cells)
+            elif name in links:
                 members, links[name] = self._along(links[name])
             else:
                 is_in = np.zeros(self._count, dtype=bool)
@@ -60,6 +70,27 @@ class Offspring:
                     members = members[self._lie_on_boundary(members)]
             tags[name] = np.append(nodes, self._count + members)
         return LinkedTags(tags, links)
+
+    def _within(self, patches: Indices, cells: Indices) -> tuple[Indices, Indices]:
+        """The new nodes in these old cells or faces, and the new `cells`, or their faces, there."""
+        count, is_used = self._count, self._weights > 0
+        nodes = np.append(np.arange(count), count + np.nonzero(is_used)[0])
+        corners = self._leaders[np.append(np.arange(count), self._corners[is_used])]
+        supports = _incidence(nodes, corners, (len(self.points), count))
+        owners = np.arange(len(patches)).repeat(patches.shape[1])
+        holders = _incidence(self._leaders[patches.ravel()], owners, (count, len(patches)))
+        held = (supports @ holders).tocoo()
+        is_whole = held.data == np.diff(supports.indptr)[held.row]
+        inside = _incidence(held.row[is_whole], held.col[is_whole], held.shape)
+        is_in, sizes = np.diff(inside.indptr) > 0, np.diff(holders.tocsc().indptr)
+        pieces = [np.empty((0, patches.shape[1]), dtype=np.int64)]
+        for size in np.unique(sizes.clip(max=cells.shape[1])):
+            near = cells[is_in[cells].sum(axis=1) >= size]
+            faces = near[:, list(combinations(range(cells.shape[1]), size))].reshape(-1, size)
+            common = reduce(mul, (inside[corner] for corner in faces.T))
+            faces = faces[common @ (sizes.clip(max=cells.shape[1]) == size) > 0]
+            pieces.append(faces.take(np.arange(patches.shape[1]), axis=1, mode="clip"))
+        return np.flatnonzero(is_in[count:]), np.concatenate(pieces)
 
     def _lie_on_boundary(self, new: Indices) -> list[bool]:
         facets = self._layout.node_order[self._layout.facets]

@@ -50,11 +50,35 @@ def subdivided(
             across = _across(Edges(places, parts), parents, may_flip)
             flip_edges(places, parts, across)
         edges = Edges(places, parts)
-    new = parts.astype(np.int64)
-    if isinstance(layout, Surface):
+    new, count = parts.astype(np.int64), len(points)
+    supports, shares = _padded(weights[count:], old.shape[1])
+    if (leaders[old] != old).any():
         for corners in old[parents].T[..., None]:
             new = np.where(parts == leaders[corners], corners, new)
-    return Offspring(layout, places, *_padded(weights[len(points) :], old.shape[1])), new
+        new, supports, sources = _unwelded(new, old[parents], leaders, supports)
+        places, shares = np.concatenate([points, places[count + sources]]), shares[sources]
+    return Offspring(layout, places, supports, shares), new
+
+
+def _unwelded(
+    cells: Indices, parents: Indices, leaders: Indices, supports: Indices
+) -> tuple[Indices, Indices, Indices]:
+    """Each side of a seam gets new nodes of its own, which lie between its own old ones.
+
+    Return the cells, the new nodes' supports, and the new node that each is a copy of.
+    """
+    cell, corner = np.nonzero(cells >= len(leaders))
+    sources = cells[cell, corner] - len(leaders)
+    own = led = supports[sources]
+    for old in parents[cell].T[..., None]:
+        own = np.where(led == leaders[old], old, own)
+    # Sorting is slow, so it is left to the few that differ from their leaders.
+    differs = (own != led).any(axis=1)
+    rows, copies = np.unique(np.column_stack([sources, own])[differs], axis=0, return_inverse=True)
+    plain, same = np.unique(sources[~differs], return_inverse=True)
+    cells[cell[~differs], corner[~differs]] = len(leaders) + same
+    cells[cell[differs], corner[differs]] = len(leaders) + len(plain) + copies.ravel()
+    return cells, np.concatenate([supports[plain], rows[:, 1:]]), np.append(plain, rows[:, 0])
 
 
 def _fewest_cells(points: Floats, cells: Indices, h: float) -> float:

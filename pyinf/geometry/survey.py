@@ -10,7 +10,7 @@ from pyinf.basics.arrays import Floats, Indices, Mask, format_point
 from pyinf.basics.checks import as_floats
 from pyinf.basics.warn import warn
 from pyinf.geometry.mesh import Mesh, course_of
-from pyinf.geometry.tags import NO_LINKS, links_of
+from pyinf.geometry.tags import NO_LINKS, lines_of
 
 _SURVEYED = re.compile(r"points|line\d+")
 # Values that differ by less than this share of their size are one.
@@ -52,7 +52,7 @@ def warn_of_clashes(mesh: Mesh, given: Mapping[str, Floats]) -> None:
     for index, name in enumerate(names):
         nodes = mesh.tags[name]
         values = np.broadcast_to(given[name], nodes.shape)
-        ends = links_of(mesh.tags).get(name, NO_LINKS)
+        ends = lines_of(mesh.tags).get(name, NO_LINKS)
         shared = ends[owners[ends[:, 0]] == owners[ends[:, 1]]]
         counts = np.isin(nodes, shared) | are_points[owners[nodes]] | are_points[index]
         if len(clashes := np.flatnonzero(counts & _differ(earlier[nodes], values))):

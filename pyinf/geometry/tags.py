@@ -32,11 +32,18 @@ def links_of(tags: Mapping[str, ArrayLike]) -> dict[str, Indices]:
     return tags._inner if isinstance(tags, Tags | LinkedTags) else {}
 
 
+def lines_of(tags: Mapping[str, ArrayLike]) -> dict[str, Indices]:
+    """The links of the tags that are points or lines."""
+    return {name: links for name, links in links_of(tags).items() if links.shape[1] == 2}
+
+
 class Tags(Mapping[str, Indices]):
     """A read-only mapping from a name to node indices.
 
-    `_inner` has the *links* of the tags that are known to be points or lines: the pairs of nodes
-    that the lines join, or no pair. Nodes alone cannot tell two near points from a short line.
+    `_inner` has the *links* of the tags whose shape is known. Lines have the pairs of nodes that
+    they join, and points have no pair. A group of cells or faces has a wider row for each, with its
+    corners. Nodes alone cannot tell two near points from a short line, or a group from a thin layer
+    within it.
     """
 
     def __init__(

@@ -10,6 +10,9 @@ from pyinf._kernels.tracing import trace_segments
 from pyinf.basics.arrays import Floats, Indices, Labels, Mask, ranges
 from pyinf.geometry.layout import Layout
 
+# In tolerances: what is clearly more than rounding.
+_NUDGE = 10
+
 
 class Visibility:
     """A layout with some nodes fixed, in the layout's numbering.
@@ -89,15 +92,24 @@ class Visibility:
 
     @cached_property
     def reflex_sines(self) -> Floats:
-        """How far the walls turn away from the domain at each free node, as a sine.
+        """How far the walls turn away from the domain at each free node, as a sine."""
+        return self._sines_beside(self.is_wall, ~self.fixed)
 
-        That is the most by which an edge from the node passes the plane of a wall there.
-        """
+    @cached_property
+    def _may_be_grazed(self) -> Mask:
+        """The nodes that a line of sight can touch, and then pass."""
+        everywhere = np.ones(len(self.fixed), dtype=bool)
+        nodes = self._sines_beside(np.ones_like(self.is_wall), everywhere) > _NUDGE * self.tolerance
+        nodes[self.barriers] = True
+        return nodes
+
+    def _sines_beside(self, chosen: Mask, counted: Mask) -> Floats:
+        """The most by which an edge from each counted node passes a chosen facet's plane there."""
         layout, sines = self.layout, np.zeros(len(self.fixed))
-        if self.is_wall.any():
+        if chosen.any():
             start, around = np.asarray(layout.incidence.start), np.asarray(layout.incidence.around)
-            walls, normals = layout.facets[self.is_wall], layout.facet_normals()[0][self.is_wall]
-            wall, corner = np.nonzero(~self.fixed[walls])
+            walls, normals = layout.facets[chosen], layout.facet_normals()[0][chosen]
+            wall, corner = np.nonzero(counted[walls])
             nodes = walls[wall, corner]
             counts = start[nodes + 1] - start[nodes]
             others, nodes = layout.cells[around[ranges(start[nodes], counts)]], nodes.repeat(counts)
@@ -108,10 +120,26 @@ class Visibility:
         return sines
 
     def trace(self, origins: Labels, offsets: Floats) -> tuple[Labels, Floats, Floats]:
-        """Where each segment ends: its cell, its weights there, and the fraction left of it."""
-        return trace_segments(
-            self.arrays(), np.ascontiguousarray(origins), np.ascontiguousarray(offsets)
-        )
+        """Where each segment ends: its cell, its weights there, and the fraction left of it.
+
+        On a grid, many just graze a corner, and rounding would decide whether they pass. So one
+        that stops at a corner is nudged each way, and passes if it then can.
+        """
+        origins, offsets = np.ascontiguousarray(origins), np.ascontiguousarray(offsets)
+        cells, weights, fractions = trace_segments(self.arrays(), origins, offsets)
+        slack, dimension = _NUDGE * self.tolerance, offsets.shape[1]
+        stopped = np.flatnonzero((fractions > 0) & (fractions < 1 - slack))
+        stopped = stopped[(weights[stopped] < slack).sum(axis=1) > 1]
+        if len(stopped):
+            corners = self._may_be_grazed[self.layout.cells[cells[stopped]]]
+            stopped = stopped[(corners | (weights[stopped] < slack)).all(axis=1)]
+        sizes = 10 * slack * np.linalg.norm(offsets[stopped], axis=1, keepdims=True)
+        for way in np.vstack([np.eye(dimension), -np.eye(dimension)]) if len(stopped) else ():
+            again = trace_segments(self.arrays(), origins[stopped], offsets[stopped] + sizes * way)
+            passes = again[2] > fractions[stopped] + 1e-3
+            rays = stopped[passes]
+            cells[rays], weights[rays], fractions[rays] = (x[passes] for x in again)
+        return cells, weights, fractions
 
     def sees(self, origins: Labels, targets: Labels) -> Mask:
         points = self.layout.points

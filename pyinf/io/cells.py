@@ -34,7 +34,7 @@ class Block(NamedTuple):
         nodes = self.nodes[cells].astype(np.int64)
         if self.dimension == 0 or not len(nodes):
             return Part(nodes.ravel(), NO_LINKS)
-        return Part(nodes.ravel(), nodes[:, :2] if self.dimension == 1 else None)
+        return Part(nodes.ravel(), nodes[:, : 2 if self.dimension == 1 else _corner_count(self)])
 
 
 def mesh_from_blocks(
@@ -118,11 +118,14 @@ def mesh_of_used_nodes(points: Floats, cells: Indices, tags: Mapping[str, Indice
     return mesh
 
 
-def _corners(block: Block, point_count: int) -> Indices:
-    count = next((n for pattern, n in _CORNERS.items() if re.fullmatch(pattern, block.kind)), 0)
+def _corner_count(block: Block) -> int | None:
     if block.kind == "polygon" and block.nodes.ndim == 2:
-        count = max(block.nodes.shape[1], 3)
-    if not count:
+        return max(int(block.nodes.shape[1]), 3)
+    return next((n for pattern, n in _CORNERS.items() if re.fullmatch(pattern, block.kind)), None)
+
+
+def _corners(block: Block, point_count: int) -> Indices:
+    if not (count := _corner_count(block)):
         raise ValueError(
             f"{block.kind} cells are not supported; mesh with triangles, quadrilaterals or "
             "tetrahedra"

@@ -12,7 +12,7 @@ from pyinf.geometry.tags import NO_LINKS, LinkedTags
 
 class Part(NamedTuple):
     nodes: Indices
-    links: Indices | None = None  # as for Tags, if the part is known to be points or lines
+    links: Indices | None = None  # as for Tags, if the part's shape is known
 
 
 def joined(groups: Mapping[str, list[Part]]) -> LinkedTags:
@@ -21,8 +21,15 @@ def joined(groups: Mapping[str, list[Part]]) -> LinkedTags:
         nodes[name] = np.unique(np.concatenate([NO_LINKS[:, 0], *(part.nodes for part in parts)]))
         known = [part.links for part in parts if part.links is not None]
         if len(known) == len(parts):
-            links[name] = np.concatenate([NO_LINKS, *known])
+            links[name] = stacked(known)
     return LinkedTags(nodes, links)
+
+
+def stacked(links: list[Indices]) -> Indices:
+    """Narrower rows repeat their last node."""
+    width = max((rows.shape[1] for rows in links), default=2)
+    wide = (rows.take(np.arange(width), axis=1, mode="clip") for rows in [NO_LINKS, *links])
+    return np.concatenate(list(wide))
 
 
 def warn_of_lost_groups(names: Collection[str], cause: str) -> None:

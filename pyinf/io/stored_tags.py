@@ -15,7 +15,7 @@ import numpy as np
 
 from pyinf.basics.arrays import Floats, Indices
 from pyinf.geometry.mesh import Mesh
-from pyinf.geometry.tags import LinkedTags, links_of, tags_of_kept_nodes
+from pyinf.geometry.tags import LinkedTags, lines_of, tags_of_kept_nodes
 from pyinf.io.parts import warn_of_lost_groups
 
 VERSION = 3
@@ -30,7 +30,7 @@ def stored(mesh: Mesh) -> tuple[dict[str, Indices], Floats]:
     fields = {_FORMAT: np.array([VERSION, salt, has_own_boundary])}
     fields |= {_TAG + name: nodes for name, nodes in mesh.tags.items()}
     # The first number makes up for the empty array that few readers take.
-    fields |= {_LINKS + k: np.append(len(v), v) for k, v in links_of(mesh.tags).items()}
+    fields |= {_LINKS + k: np.append(len(v), v) for k, v in lines_of(mesh.tags).items()}
     return fields, np.column_stack([numbers, _seals(numbers, salt)]).astype(np.float64)
 
 
@@ -106,5 +106,5 @@ def _renumbered(
         name: np.append(places[ranks], copies[np.isin(numbers[copies], tags[name])])
         for name, ranks in kept.items()
     }
-    pairs = {name: places[ranks] for name, ranks in links_of(kept).items() if name in nodes}
+    pairs = {name: places[ranks] for name, ranks in lines_of(kept).items() if name in nodes}
     return LinkedTags(nodes, {} if len(copies) else pairs)

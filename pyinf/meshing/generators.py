@@ -37,6 +37,8 @@ MOST_NODES = 20_000_000
 
 # Triangle's cells fall well short of its area bound. This multiple of h^2 gives a mean edge of h.
 _AREA_BOUND = 0.625
+# In h. With that area and its angles, no cell that Triangle finishes has an edge above 2.2.
+_LONGEST_EDGE = 2.5
 _BYTES_PER_CELL = 200
 
 
@@ -115,7 +117,8 @@ def polygon_mesh(
     holes : iterable of array_like
         The outline of each hole. The holes of a shapely shell are numbered before these.
     h : float
-        The mean edge. Every corner is kept, so finer detail gives smaller cells nearby.
+        The mean edge. None is longer than 2.5 `h`. Every corner is kept, so finer detail gives
+        smaller cells nearby.
     points : array_like of shape (count, 2)
         Each becomes a node, exactly. They may repeat, or lie on a line or on the outline.
     lines : iterable of array_like or of shapely lines
@@ -146,8 +149,10 @@ def polygon_mesh(
     )
 
 
-def mesh_outline(outline: Outline, h: float) -> tuple[Floats, Indices, Mapping[str, Indices]]:
-    """Points, cells and tags."""
+def mesh_outline(
+    outline: Outline, h: float, *, parts_pinches: bool = False
+) -> tuple[Floats, Indices, Mapping[str, Indices]]:
+    """Points, cells and tags. A *pinch* is a corner at which the region touches itself."""
     refuse_size(h, _node_estimate(outline.region.area, outline.region.length, h), outline.vertices)
     # Triangle works near the origin and at unit scale. A power of two rounds nothing.
     extent = extent_of(outline.vertices)
@@ -168,9 +173,7 @@ def mesh_outline(outline: Outline, h: float) -> tuple[Floats, Indices, Mapping[s
     # A slit's tips stay shut, so it needs a node between them to open at.
     least = np.where(np.isin(outline.segments, tips).all(axis=1), 2, 1)
     pieces = Subdivision(unit_vertices, outline.segments, unit_h, least)
-    points, cells = triangulate(
-        pieces.vertices, pieces.segments, seeds[inside], seeds[~inside], _AREA_BOUND * unit_h**2
-    )
+    points, cells = _triangulated(pieces, seeds[inside], seeds[~inside], unit_h)
 
     points = points * scale + origin
     points[: len(outline.vertices)] = outline.vertices
@@ -184,9 +187,28 @@ def mesh_outline(outline: Outline, h: float) -> tuple[Floats, Indices, Mapping[s
     links = dict.fromkeys(outline.marks, NO_LINKS)
     links |= {name: pieces.links_along(chain) for name, chain in outline.chains.items()}
     linked = LinkedTags(tags, links)
-    if len(cut):
-        points, cells, linked = opened(points, cells, linked, pieces.links_along(cut))
+    rims = [links[name] for name in outline.chains if name.startswith(("shell", "hole"))]
+    opening = np.concatenate([pieces.links_along(cut), *rims * parts_pinches])
+    if len(cut) or np.bincount(opening.ravel()).max(initial=0) > 2:
+        points, cells, linked = opened(points, cells, linked, opening)
     return without_unused_nodes(points, cells, linked)
+
+
+def _triangulated(
+    pieces: Subdivision, insides: Floats, holes: Floats, h: float
+) -> tuple[Floats, Indices]:
+    """Triangle gives up on a cell whose new node would lie too near a segment, however large it is.
+
+    So the middles of the edges that are far too long are given to it, until none is left.
+    """
+    points = pieces.vertices
+    while True:
+        points, cells = triangulate(points, pieces.segments, insides, holes, _AREA_BOUND * h**2)
+        ends, others = points[cells], points[np.roll(cells, 1, axis=1)]
+        is_long = ((ends - others) ** 2).sum(axis=2) > (_LONGEST_EDGE * h) ** 2
+        if not is_long.any():
+            return points, cells
+        points = np.vstack([points, np.unique((ends[is_long] + others[is_long]) / 2, axis=0)])
 
 
 def _parted(

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyinf.raster.markers import Markers, is_usual
+from pyinf.basics.markers import is_usual
+from pyinf.raster.markers import Markers
 
 # Two may be dropped at each end, as where inf's stand-in and a marker both occur.
 _ENDS_KEPT = 3

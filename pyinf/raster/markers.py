@@ -9,11 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyinf.basics.arrays import Mask
+from pyinf.basics.markers import extremes_of, is_usual, stray_markers
 from pyinf.basics.warn import warn
 
 # GDAL's, netCDF's and the older habits, in either sign.
-_USUAL = (999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1)
-_USUAL_AND_VAST = 1e19
 _NEAR_MISS = 2e-3
 _MOST_FLAGS = 8
 
@@ -115,7 +114,7 @@ class Markers:
         found, suspects = np.zeros(given.shape, dtype=bool), []
         with np.errstate(over="ignore"):
             absent = [number for number in self.numbers if not (given == number).any()]
-        for marker, extreme in product(absent, _extremes(given, known)):
+        for marker, extreme in product(absent, extremes_of(given, known)):
             if given.dtype.kind == "f" and f"{float(extreme):.6e}" == f"{marker:.6e}":
                 found |= known & (given == extreme)
             elif _is_near(float(extreme), marker) and _NEAR_MISS * abs(marker) > 0.5:
@@ -144,34 +143,14 @@ def _are_flags(beyond: NDArray[Any], within: int) -> bool:
     return bool(are_few and ((counts > 1) | (values == np.rint(values))).all())
 
 
-def is_usual(value: float) -> bool:
-    size = abs(value)
-    return _USUAL_AND_VAST < size < math.inf or any(abs(size - x) <= 1e-7 * x for x in _USUAL)
-
-
 def _is_near(value: float, marker: float) -> bool:
     return abs(abs(value) - abs(marker)) < _NEAR_MISS * abs(marker)
 
 
-def _extremes(given: NDArray[Any], known: Mask) -> tuple[Any, ...]:
-    if not known.any():
-        return ()
-    start = given[np.unravel_index(known.argmax(), known.shape)]
-    return given.min(where=known, initial=start), given.max(where=known, initial=start)
-
-
 def _warn_of_usual_markers(given: NDArray[Any], known: Mask) -> None:
-    usual = [extreme for extreme in _extremes(given, known) if is_usual(float(extreme))]
-    for extreme in usual:
-        known = known & (given != extreme)
-    if usual and (others := [float(extreme) for extreme in _extremes(given, known)]):
-        low, high = others
-        for extreme in usual:
-            if max(low - float(extreme), float(extreme) - high) > max(
-                high - low, abs(float(extreme)) / 2
-            ):
-                warn(
-                    f"{np.count_nonzero(given == extreme):,} cells are {extreme!s}, far from the "
-                    f"others ({low:.6g} to {high:.6g}), and are taken for data; if that marks no "
-                    f"data, pass missing={extreme!s}"
-                )
+    for marker, low, high in stray_markers(given, known):
+        warn(
+            f"{np.count_nonzero(given == marker):,} cells are {marker!s}, far from the others "
+            f"({low:.6g} to {high:.6g}), and are taken for data; if that marks no data, pass "
+            f"missing={marker!s}"
+        )

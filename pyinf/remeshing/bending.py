@@ -7,7 +7,7 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import spsolve
 
 from pyinf.basics.arrays import Floats, Indices, Mask, format_point
-from pyinf.geometry.tags import links_of
+from pyinf.geometry.tags import lines_of
 from pyinf.remeshing.shapes import Shape, longest_edges, projected
 
 # The share of its volume that a cell must keep.
@@ -67,7 +67,7 @@ def _flat_parts(
         cell[:, None], (opposite[:, None] + np.arange(1, dimension + 1)) % (dimension + 1)
     ]
     if dimension == 2:
-        facets = np.concatenate([facets, *links_of(tags).values()])
+        facets = np.concatenate([facets, *lines_of(tags).values()])
     for name in shapes:
         facets = facets[~np.isin(facets, tags[name]).all(axis=1)]
     sides = points[facets[:, 1:]] - points[facets[:, :1]]

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from pyinf.basics.arrays import Floats, Indices, Labels, Mask, inverse_permutation
 from pyinf.geometry.edges import Edges
 from pyinf.geometry.mesh import Mesh
-from pyinf.geometry.tags import NO_LINKS, LinkedTags, links_of
+from pyinf.geometry.tags import NO_LINKS, LinkedTags, lines_of
 
 # For each node, edge, facet or cell, a bit for each of the sets that hold it.
 _Bits = NDArray[np.uint64]
@@ -41,7 +41,7 @@ class Features:
         self._labels = inverse_permutation(layout.node_order)
         self._outer = outer = np.flatnonzero(layout.neighbours < 0)
         self._sides = edges.of_facets(*np.divmod(np.arange(layout.cells.size), self._width))
-        self._links = {name: self._labels[pairs] for name, pairs in links_of(mesh.tags).items()}
+        self._links = {name: self._labels[pairs] for name, pairs in lines_of(mesh.tags).items()}
         self._is_marked = layout.neighbours.ravel() < 0
         self._is_pinned = layout.on_boundary | fixed[layout.node_order]
         # Equal numbers mean equal sets.
@@ -85,7 +85,7 @@ class Features:
         grown = dict(zip(tags, new, strict=True))
         links = {
             name: self._chains(pairs, grown[name], hosts[grown[name] - count], points)
-            for name, pairs in links_of(tags).items()
+            for name, pairs in lines_of(tags).items()
         }
         return LinkedTags({name: np.append(tags[name], grown[name]) for name in tags}, links), fixed
 

@@ -1,28 +1,22 @@
 """Scattered samples in one call: mesh through them, solve once, and read anywhere."""
 
 import math
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyinf._kernels.locate import evaluate
-from pyinf.basics.arrays import Floats, Indices, format_point
+from pyinf.basics.arrays import Floats
 from pyinf.basics.checks import as_count
-from pyinf.basics.warn import warn
-from pyinf.geometry.curve import curve_order
-from pyinf.geometry.mesh import Mesh, located
+from pyinf.geometry.mesh import located
 from pyinf.machine.memory import TooLargeError, require_memory
-from pyinf.meshing.generators import polygon_mesh
-from pyinf.meshing.inner_data import are_outside
-from pyinf.meshing.outline import Shell
-from pyinf.problem import Problem, as_exponent
-from pyinf.scattered.samples import as_barriers, as_domain, as_places, as_samples, means_at
-from pyinf.schemes.graded import Graded
-from pyinf.solvers.solve import solve
+from pyinf.problem import as_exponent
+from pyinf.scattered.extension import extended
+from pyinf.scattered.samples import as_places, as_samples
+from pyinf.scattered.survey import surveyed
+from pyinf.schemes.metric import Metric, MetricData
 
-# The default h, in the side of a square of the domain's area. Near samples the mesh is finer.
-_COARSEST = 0.01
 _NODES_PER_SAMPLE, _BYTES_PER_NODE = 4, 1200
 
 
@@ -35,15 +29,26 @@ class Interpolator:
 
     Parameters
     ----------
-    points : array_like, shape (count, 2), or a tuple of the arrays x and y
-        Repeated places get the mean of their values.
-    values : array_like, shape (count, ...)
-        Each column is extended by itself, on one mesh. A NaN is no sample.
+    points : array_like of shape (count, 2), a tuple of the arrays x and y, or shapely geometries
+        Repeated places get the mean of their values. A line, such as a contour, has its value all
+        along it, and a polygon stands for its rings.
+    values : array_like of shape (count, ...), or None
+        Each column is extended by itself, on one mesh. A NaN is no sample. With None, geometries
+        give their own z, which may vary along a line.
     domain : shapely polygon or array_like, optional
-        A shape, an outline, or a list of an outline and its holes. Its edge is a wall, and outside
-        it the value is NaN. The default is the samples' box, widened by 5% of its longer side.
+        A shape, a column of them, an outline, or a list of an outline and its holes. Its edge is a
+        wall, and outside it the value is NaN. The default is the samples' box, widened by 5% of
+        its longer side.
+    shore : number or callable, optional
+        The value on the domain's edge, which is then no wall: 0 for a lake's depth. It may have
+        one value for each column, and where it is NaN the edge stays a wall.
     barriers : shapely lines, or a list of array_like, optional
-        Lines across which the value may jump, such as faults. They may leave the domain.
+        Lines across which the value may jump, such as faults. They may leave the domain. A gap
+        below a twentieth of the default `h`, or of a smaller one, is closed. With no `domain`, a
+        barrier that runs out of the samples' hull goes on outwards.
+    metric : array_like or callable, optional
+        A 2 by 2 matrix M, or a function of x and y, as for `TwoScale`. A step v has the length
+        sqrt(v . M v), so values change least along the directions in which M is small.
     h : float, optional
         The mean edge of the mesh away from the samples. It is finer wherever those are closer. The
         default is a hundredth of the root of the domain's area.
@@ -55,8 +60,9 @@ class Interpolator:
     Warns
     -----
     UserWarning
-        If samples at one place differ, or lie outside the domain; or if a part of it has no
-        sample, and so is NaN.
+        If samples at one place differ, or lie outside the domain; if a part of it has no
+        sample, and so is NaN; or if the data look like markers for no data, or like longitudes on
+        both sides of the date line.
 
     Examples
     --------
@@ -67,30 +73,43 @@ class Interpolator:
 
     def __init__(
         self,
-        points: ArrayLike,
-        values: ArrayLike,
+        points: Any,
+        values: ArrayLike | None,
         *,
         domain: Any = None,
+        shore: Any = None,
         barriers: Any = None,
+        metric: MetricData | None = None,
         h: float | None = None,
         p: float = math.inf,
         threads: int | None = None,
         progress: bool = False,
     ) -> None:
-        places, table, self._shape = as_samples(points, values)
+        samples = as_samples(points, values)
         p, threads = as_exponent(p), None if threads is None else as_count(threads, "threads")
+        if not (metric is None or callable(metric) or np.shape(metric) in ((), (2, 2))):
+            raise ValueError("metric must be a 2 by 2 matrix, a number, or a function of x and y")
+        count, self._shape = len(samples.vertices), samples.shape
         try:
-            size = _NODES_PER_SAMPLE * len(places) * (_BYTES_PER_NODE + 24 * table.shape[1])
-            require_memory(size, f"a mesh through {len(places):,} samples", "take fewer")
-            self._mesh, given = _meshed(places, table, domain, barriers, h)
-            self._columns = _extended(self._mesh, given, p, threads, progress)
+            size = _NODES_PER_SAMPLE * count * (_BYTES_PER_NODE + 24 * samples.table.shape[1])
+            require_memory(size, f"a mesh through {count:,} samples", "take fewer")
+            survey = surveyed(samples, domain, barriers, shore, h)
+            self._mesh, given = survey.mesh, survey.given
+            field = None if metric is None else Metric(survey.mesh, metric)
+            self._columns = extended(survey, field, p, threads, progress)
         except TooLargeError as error:
             raise TooLargeError(f"{error}. Or average them on a grid, and use pyinf.fill") from None
         self._ranges = np.fmin.reduce(given), np.fmax.reduce(given)
 
-    def __call__(self, points: ArrayLike, y: ArrayLike | None = None, /) -> Floats:
-        """The values at points of shape (..., 2), or at x and y, which are broadcast."""
-        queries = as_places(points if y is None else (np.asanyarray(points), np.asanyarray(y)))
+    def __call__(self, points: Any, y: ArrayLike | None = None, /) -> Floats:
+        """The values at points of shape (..., 2), at shapely points, or at x and y.
+
+        x and y are broadcast. Two of xarray's arrays are broadcast by name, with x's dimensions
+        first.
+        """
+        if y is not None:
+            points = tuple(x if hasattr(x, "dims") else np.asanyarray(x) for x in (points, y))
+        queries = as_places(points)
         places, cells = located(self._mesh, queries), self._mesh.cells
         found = np.column_stack([evaluate(u, cells, *places[:2]) for u in self._columns])
         # Only rounding leaves the range.
@@ -99,65 +118,3 @@ class Interpolator:
 
     def __repr__(self) -> str:
         return f"<Interpolator on {len(self._mesh.points):,} nodes>"
-
-
-def _meshed(
-    places: Floats, table: Floats, domain: Any, barriers: Any, h: float | None
-) -> tuple[Mesh, Floats]:
-    """A mesh with a node at each sample, and the samples' columns there. Other rows are NaN."""
-    outline = as_domain(domain, places)
-    if (is_outside := are_outside(outline, places)).all():
-        raise ValueError(
-            f"no sample lies in the domain; the first is at {format_point(places[0])}. Check that "
-            "both have the same units, and x before y"
-        )
-    if is_outside.any():
-        warn(
-            f"{is_outside.sum():,} of the {len(places):,} samples lie outside the domain, such as "
-            f"{format_point(places[is_outside.argmax()])}, and are left out"
-        )
-    # In order along a curve, meshing stays in the cache.
-    kept = (order := curve_order(places))[~is_outside[order]]
-    mesh = polygon_mesh(
-        cast(Shell, outline.region),
-        h=_COARSEST * math.sqrt(outline.region.area) if h is None else h,
-        points=places[kept],
-        slits=as_barriers(barriers, outline.region),
-    )
-    given = means_at(mesh.tags["points"], table[kept], mesh.points)
-    twins = _first_at_each_place(mesh, mesh.boundary_nodes)
-    # A sample on a barrier belongs to both its sides.
-    given[mesh.boundary_nodes] = given[twins]
-    return mesh, given
-
-
-def _first_at_each_place(mesh: Mesh, nodes: Indices) -> Indices:
-    _, firsts, same = np.unique(mesh.points[nodes].view(complex)[:, 0], True, True)
-    return nodes[firsts[same]]
-
-
-def _extended(mesh: Mesh, given: Floats, p: float, threads: int | None, progress: bool) -> Floats:
-    """A row for each column. Those with the same samples share a scheme."""
-    columns, layout = given.T.copy(), mesh._inner
-    parts = np.empty_like(layout.parts)
-    parts[layout.node_order] = layout.parts
-    alike: dict[bytes, list[Floats]] = {}
-    for column in columns:
-        alike.setdefault(np.packbits(np.isnan(column)).tobytes(), []).append(column)
-    is_bare = np.zeros(len(parts), dtype=bool)
-    for group in alike.values():
-        fixed = ~np.isnan(group[0])
-        is_bare |= (lacks := ~np.isin(parts, parts[fixed], kind="table"))
-        if lacks.all():
-            continue
-        scheme = Graded(mesh, fixed, lacks, threads)
-        for column in group:
-            problem = Problem(scheme, np.where(lacks, column[fixed][0], column), p=p)
-            column[~lacks] = solve(problem, threads=threads, progress=progress).u[~lacks]
-    if is_bare.any():
-        warn(
-            f"{len(np.unique(parts[is_bare])):,} of the domain's parts have no sample"
-            f"{' in some column' * (len(alike) > 1)}, such as that at "
-            f"{format_point(mesh.points[is_bare.argmax()])}, so the value there is NaN"
-        )
-    return columns

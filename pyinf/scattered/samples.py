@@ -1,19 +1,35 @@
-"""The arguments of `Interpolator`, as arrays and shapes."""
+"""The samples and the queries of `Interpolator`, as arrays."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
 from pyinf.basics.arrays import Floats, Indices, format_point
 from pyinf.basics.checks import LARGEST_VALUE, absent_in, as_array, as_floats, as_points
+from pyinf.basics.markers import stray_markers
 from pyinf.basics.warn import warn
-from pyinf.geometry.segments import segment_lines
-from pyinf.meshing.inner_data import courses_of
-from pyinf.meshing.outline import Outline, polygon_outline
+from pyinf.geometry.courses import Course
 
-# The default domain's margin, as a share of the samples' extent.
-_MARGIN = 0.05
+
+class Samples(NamedTuple):
+    """`table` has a row for each of the `places`, and `along` one for each vertex of the lines."""
+
+    places: Floats
+    table: Floats
+    lines: Course
+    along: Floats
+    shape: tuple[int, ...]  # of one value
+
+    @property
+    def vertices(self) -> Floats:
+        return np.concatenate([self.places, self.lines.vertices])
+
+    def on_lines(self, points: Floats) -> tuple[Indices, Floats]:
+        """Which of these points on the lines, and its row: once for each edge that passes it."""
+        which, places = self.lines.sampled(np.arange(len(self.along), dtype=np.float64), points)
+        first, last = (self.along[end(places).astype(np.int64)] for end in (np.floor, np.ceil))
+        return which, first + (places % 1)[:, None] * (last - first)
 
 
 def as_table(value: Any, name: str) -> Floats:
@@ -25,9 +41,20 @@ def as_table(value: Any, name: str) -> Floats:
 
 def as_places(points: Any) -> Floats:
     """Of shape (..., 2). As in SciPy, a tuple of two arrays holds x and y."""
-    is_pair = isinstance(points, tuple) and len(points) == 2
-    if is_pair and not all(isinstance(x, tuple | list) and len(x) == 2 for x in points):
-        return np.stack(np.broadcast_arrays(*(as_table(x, "points") for x in points)), axis=-1)
+    if (shapes := _shapes_in(points)) is not None:
+        if (shapely.get_type_id(shapes) > 0).any():
+            raise ValueError("points to read at must be points; use shapely.get_coordinates")
+        shapes = np.where(shapely.is_empty(shapes), np.array(None), shapes)
+        return np.stack([shapely.get_x(shapes), shapely.get_y(shapes)], axis=-1)
+    if isinstance(points, tuple) and len(points) == 2:
+        if not all(isinstance(x, tuple | list) and len(x) == 2 for x in points):
+            columns = (as_table(x, "points") for x in _by_name(*points))
+            return np.stack(np.broadcast_arrays(*columns), axis=-1)
+        if all(isinstance(x, list) for x in points) and points[0][1] != points[1][0]:
+            warn(
+                "a tuple of two lists of two numbers is ambiguous, and is read as two points; if "
+                "they are x and y, make them arrays"
+            )
     places = as_table(points, "points")
     if places.shape[-1:] != (2,) and places.size:
         raise ValueError(
@@ -38,68 +65,98 @@ def as_places(points: Any) -> Floats:
     return places if places.size else places.reshape(*places.shape[:-1] or [0], 2)
 
 
-def as_samples(points: Any, values: Any) -> tuple[Floats, Floats, tuple[int, ...]]:
-    """The places and the columns of those that are not NaN, and the shape of one value."""
-    places, table = as_places(points), as_table(values, "values")
-    if table.shape[: places.ndim - 1] == places.shape[:-1]:
-        shape = table.shape[places.ndim - 1 :]
-    elif places.size == 2 * table.size:
-        shape = ()
+def as_samples(points: Any, values: Any) -> Samples:
+    """Those that are not NaN."""
+    if (shapes := _shapes_in(points)) is not None:
+        places, part, owners, heights = _vertices(np.ravel(shapes))
+        table, shape = (heights, ()) if values is None else _rows(values, (shapes.size,))
+        table = table if values is None else table[owners]
     else:
-        raise ValueError(
-            f"values must have a row for each of the {places.size // 2:,} points, not the shape "
-            f"{table.shape}"
-        )
-    places, table = places.reshape(-1, 2), table.reshape(places.size // 2, int(np.prod(shape)))
+        places = as_places(points)
+        if isinstance(points, tuple) and len(points) == 2:
+            values = _in_order_of(_by_name(*points)[0], values)
+        table, shape = _rows(values, places.shape[:-1])
+        places, part = places.reshape(-1, 2), (owners := np.arange(len(table)))
     is_sample = np.asarray(~np.isnan(places).any(axis=1) & ~np.isnan(table).all(axis=1))
     if not is_sample.any():
         raise ValueError("there is no sample: points and values are empty, or all NaN")
     as_points(np.where(is_sample[:, None], places, 0), "points")
-    if len(rows := np.flatnonzero(is_sample & (np.abs(table) > LARGEST_VALUE).any(axis=1))):
+    if len(rows := owners[is_sample & (np.abs(table) > LARGEST_VALUE).any(axis=1)]):
         raise ValueError(
             f"values[{rows[0]}] is infinite, or above {LARGEST_VALUE:g} in size; if it is no "
             "sample, make it NaN"
         )
-    return places[is_sample], table[is_sample], shape
+    places, table, part = places[is_sample], table[is_sample], part[is_sample]
+    _warn_of_markers(table)
+    on_line = np.bincount(part)[part] > 1
+    tails = np.flatnonzero(np.diff(part[on_line]) == 0)
+    lines = Course(places[on_line], np.column_stack([tails, tails + 1]))
+    return Samples(places[~on_line], table[~on_line], lines, table[on_line], shape)
 
 
-def as_domain(domain: Any, places: Floats) -> Outline:
-    """A shape; an outline; or an outline and then its holes, each by itself or all in a list."""
-    if domain is None:
-        low, high = places.min(axis=0), places.max(axis=0)
-        # One place has no extent, and far from the origin a tiny one is lost in rounding.
-        margin = max(_MARGIN * (high - low).max() or 1, 1e-7 * np.abs(places).max())
-        return polygon_outline(shapely.box(*(low - margin), *(high + margin)), ())
-    shell, holes = domain, []
-    if _depth(domain) > 2:
-        shell, *holes = domain
-        holes = [ring for x in holes for ring in (x if _depth(x) != 2 else [x])]
-    return polygon_outline(shell, holes)
+def _shapes_in(points: Any) -> Any:
+    """An array of shapely's geometries, in which None is none; or None if they are not."""
+    if isinstance(points, shapely.Geometry):
+        return shapely.get_parts(points) if hasattr(points, "geoms") else np.array(points)
+    if isinstance(points, list | tuple):
+        if not isinstance(next((x for x in points if x is not None), 0), shapely.Geometry):
+            return None
+    elif getattr(getattr(points, "dtype", None), "kind", "") != "O":
+        return None
+    shapes = np.asarray(points, dtype=object)
+    are_shapes = shapely.is_geometry(shapes)
+    if are_shapes.any() and (are_shapes | absent_in(shapes)).all():
+        return np.where(are_shapes, shapes, np.array(None))
+    return None
 
 
-def _depth(nested: Any) -> int:
-    """1 for a point, 2 for a line or a shape, and more for lists of those."""
-    if isinstance(nested, shapely.Geometry):
-        return 2
-    if getattr(nested, "ndim", 0) > 1:
-        return int(nested.ndim)
-    is_list = np.iterable(nested) and not isinstance(nested, str)
-    return 1 + _depth(next(iter(nested), 0)) if is_list else 0
+def _vertices(shapes: Any) -> tuple[Floats, Indices, Indices, Floats]:
+    """Each one's place, its point or line, its shape, and its z. A polygon stands for its rings."""
+    owners = np.arange(len(shapes))
+    while (shapely.get_type_id(shapes) > shapely.GeometryType.LINEARRING).any():
+        is_polygon = shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON
+        shapes = np.where(is_polygon, shapely.boundary(shapes), shapes)
+        shapes, whole = shapely.get_parts(shapes, return_index=True)
+        owners = owners[whole]
+    vertices, part = shapely.get_coordinates(shapes, include_z=True, return_index=True)
+    return np.ascontiguousarray(vertices[:, :2]), part, owners[part], vertices[:, 2:]
 
 
-def as_barriers(barriers: Any, region: shapely.Geometry) -> list[Any]:
-    """The parts of them that lie in the region."""
-    if barriers is None:
-        return []
-    lines = [barriers] if _depth(barriers := _listed(barriers)) == 2 else barriers
-    parts = [segment_lines(*course) for course in courses_of(lines, "barrier").values()]
-    inside = shapely.get_parts(shapely.intersection(np.concatenate([[], *parts]), region))
-    inside = inside[shapely.length(inside) > 0]
-    return [shapely.multilinestrings(inside)] if len(inside) else []
+def _rows(values: Any, places: tuple[int, ...]) -> tuple[Floats, tuple[int, ...]]:
+    """A row for each place, and the shape of one value."""
+    table, count = as_table(values, "values"), int(np.prod(places))
+    if table.shape[: len(places)] == places:
+        shape = table.shape[len(places) :]
+    elif table.size == count:
+        shape = ()
+    else:
+        raise ValueError(
+            f"values must have a row for each of the {count:,} points, not the shape {table.shape}"
+        )
+    return table.reshape(count, int(np.prod(shape))), shape
 
 
-def _listed(lines: Any) -> Any:
-    return list(lines) if hasattr(lines, "__next__") else lines
+def _by_name(x: Any, y: Any) -> tuple[Any, Any]:
+    """Two of xarray's arrays are broadcast by their dimensions' names, with those of x first."""
+    if not (hasattr(x, "variable") and hasattr(y, "variable")):
+        return x, y
+    sizes = {**x.sizes, **y.sizes}
+    return x.variable.set_dims(sizes), y.variable.set_dims(sizes)
+
+
+def _in_order_of(x: Any, values: Any) -> Any:
+    is_named = hasattr(x, "dims") and set(x.dims) <= set(getattr(values, "dims", ()))
+    return values.transpose(*x.dims, ...) if is_named and x.dims else values
+
+
+def _warn_of_markers(table: Floats) -> None:
+    for column in table.T:
+        for marker, low, high in stray_markers(column, ~np.isnan(column)):
+            warn(
+                f"{np.count_nonzero(column == marker):,} values are {marker:g}, far from the "
+                f"others ({low:.6g} to {high:.6g}), and are taken for data; if that marks no "
+                "data, make them NaN"
+            )
 
 
 def means_at(nodes: Indices, table: Floats, points: Floats) -> Floats:

@@ -24,9 +24,10 @@ from pyinf.geometry.edges import Edges
 from pyinf.geometry.layout import Layout
 from pyinf.geometry.mesh import Mesh
 from pyinf.geometry.visibility import Visibility
-from pyinf.machine.threads import Team, slices
+from pyinf.machine.threads import ALONE, Team, slices
 from pyinf.schemes.elements import element_laplacian
 from pyinf.schemes.extra_arms import SHORTEST
+from pyinf.schemes.metric import Metric
 from pyinf.schemes.scheme import Scheme
 from pyinf.schemes.skeleton import MeshSkeleton
 from pyinf.schemes.surface_arms import Rows
@@ -38,6 +39,9 @@ _SHORTEST_EPS = 1.5  # in edges
 # The default tolerance is 1e-8 of the data's range over the square of this, so about 1e-5 of it.
 _SPAN = 0.03
 _ROWS_PER_TASK = 2**13
+# In a hairline between two walls, arms across it would tie the two together far more stiffly than
+# Newton's method can bear. One that a wall cuts to this share of its row's longest is dropped.
+_STUB = 0.02
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,16 +57,29 @@ class _GradedSkeleton(MeshSkeleton):
 class Graded(Scheme):
     """The `samples` are fixed, and so are the `idle` nodes, which reach none. f must be 0."""
 
-    def __init__(self, mesh: Mesh, samples: Mask, idle: Mask, threads: int | None) -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        samples: Mask,
+        idle: Mask,
+        threads: int | None,
+        metric: Metric | None = None,
+    ) -> None:
         layout = mesh._inner
         is_sample, is_fixed = samples[layout.node_order], (samples | idle)[layout.node_order]
         free = np.flatnonzero(~is_fixed).astype(np.int32)
         order = np.argsort(is_fixed, kind="stable")
         with Team(threads) as team:
-            arms, units = _GradedArms(layout, is_sample, free, team).build(order)
+            arms, units = _GradedArms(layout, is_sample, free, team, metric).build(order)
         super().__init__(
             _GradedSkeleton(
-                arms=arms, span=_SPAN, points=mesh.points, mesh=mesh, norm=None, units=units
+                arms=arms,
+                span=_SPAN,
+                points=mesh.points,
+                mesh=mesh,
+                norm=None,
+                units=units,
+                metric=metric.nodal if metric else None,
             )
         )
 
@@ -70,29 +87,47 @@ class Graded(Scheme):
 class _GradedArms:
     """In the layout's numbering."""
 
-    def __init__(self, layout: Layout, is_sample: Mask, free: Labels, team: Team) -> None:
-        self._layout, self._free, self._team = layout, free, team
+    def __init__(
+        self, layout: Layout, is_sample: Mask, free: Labels, team: Team, metric: Metric | None
+    ) -> None:
+        self._layout, self._free, self._team, self._metric = layout, free, team, metric
         self._visibility, samples = Visibility(layout, is_sample), np.flatnonzero(is_sample)
-        tree, ranks = KDTree(layout.points[samples]), np.arange(1, _AIMED + 1)
-        found = tree.query(layout.points[free], ranks, workers=team.size)
-        self._distances, nearest = map(np.asarray, found)
-        self._nearest = samples.take(nearest, mode="clip")
+        self._distances, self._nearest = self._nearest_of(samples)
         self._units = np.minimum(self._distances[:, -1], layout.extent)
+        # The ring meets a line of samples, so only the others need be aimed at.
+        if len(lone := self._visibility.lone_nodes) < len(samples):
+            self._distances, self._nearest = self._nearest_of(lone)
         h = _mean_edges(layout)[free]
         self._eps = np.maximum(_SHORTEST_EPS * h, np.cbrt(h**2 * self._units))
-        # As TwoScale's theta = h / (2 eps) would give, for the median node.
-        half = np.ceil(np.pi * np.median(self._eps / h)) if len(free) else 1
+        if metric:
+            # Even the ellipse's short axis must span a cell.
+            self._eps = np.maximum(self._eps, h * metric.longest[free])
+        half = _half_of_ring(self._eps / h, h**2) if len(free) else 1
         turns = np.exp(1j * np.pi * np.arange(half) / half)
         self._ring = np.append(turns, -turns).view(float).reshape(-1, 2)
         self._wall_edges = self._visibility.wall_edges
+
+    def _nearest_of(self, nodes: Indices | Labels) -> tuple[Floats, Indices]:
+        """SciPy's own threads would go on after Ctrl-C, and write into arrays that are gone."""
+        points, tree = self._layout.points, KDTree(self._layout.points[nodes])
+        distances, nearest = (
+            np.empty((len(self._free), _AIMED)),
+            np.empty((len(self._free), _AIMED), int),
+        )
+
+        def search(part: slice) -> None:
+            distances[part], nearest[part] = tree.query(points[self._free[part]], _AIMED)
+
+        self._team.map(search, slices(0, len(self._free), _ROWS_PER_TASK))
+        return distances, np.append(nodes, 0).take(nearest)
 
     def build(self, order: Indices) -> tuple[Arms, Floats]:
         rows, labels = len(self._free), inverse_permutation(order)
         most = rows * (len(self._ring) + 2 * _AIMED) + 2 * len(self._wall_edges)
         require_room_for_arms(rows, most, _BYTES_PER_ARM, "raise h")
-        parts = self._team.map(
-            lambda x: self._rows(x, labels), slices(0, max(rows, 1), _ROWS_PER_TASK)
-        )
+        # Only this thread may call a user's metric.
+        team, tasks = ALONE if self._metric else self._team, slices(0, max(rows, 1), _ROWS_PER_TASK)
+        parts = team.map(lambda part: self._rows(part, labels), tasks)
         start = np.concatenate([[0], *(part.counts for part in parts)]).cumsum()
         nodes, weights = np.empty((start[-1], 3), dtype=np.int32), np.empty((start[-1], 2))
         lengths, stop = np.empty(start[-1]), start[-1]
@@ -115,33 +150,58 @@ class _GradedArms:
     def _rows(self, part: slice, labels: Labels) -> Rows:
         """A ring, and a pair of arms towards and away from each node that is aimed at."""
         origins, eps, points = self._free[part], self._eps[part], self._layout.points
-        aiming, rank = np.nonzero(self._distances[part] <= eps[:, None])
+        radii = eps * self._metric.longest[origins] if self._metric else eps
+        aiming, rank = np.nonzero(self._distances[part] <= radii[:, None])
         targets = self._nearest[part][aiming, rank]
         first, stop = np.searchsorted(self._wall_edges[:, 0], [origins, origins + 1])
         aiming = np.append(aiming, np.arange(len(origins)).repeat(stop - first))
         targets = np.append(targets, self._wall_edges[ranges(first, stop - first), 1])
         steps = points.take(targets, axis=0) - points.take(origins[aiming], axis=0)
-        distances = np.hypot(*steps.T)
+        ring, round_steps = eps[:, None, None] * self._ring, steps
+        if self._metric:
+            ring = np.einsum("ika,iab->ikb", ring, self._metric.stretches[origins])
+            round_steps = np.einsum("iab,ib->ia", self._metric.inverses[origins[aiming]], steps)
+        distances = np.hypot(*round_steps.T)
         # The twin of a node on a barrier lies at no distance.
         away = steps * (-eps[aiming] / np.where(distances > 0, distances, np.inf))[:, None]
 
         count = len(self._ring)
         rows = np.concatenate([np.arange(len(origins)).repeat(count), aiming, aiming])
-        offsets = np.concatenate([(eps[:, None, None] * self._ring).reshape(-1, 2), steps, away])
+        offsets = np.concatenate([ring.reshape(-1, 2), steps, away])
         lengths = np.concatenate([eps.repeat(count), distances, eps[aiming] * (distances > 0)])
         order = np.argsort(rows, kind="stable")
-        rows, lengths = rows.take(order), lengths.take(order)
+        rows, lengths, offsets = rows.take(order), lengths.take(order), offsets.take(order, axis=0)
         # Tracing stops an arm at a wall, so none reads a sample that lies behind one.
-        cells, weights, fractions = self._visibility.trace(
-            origins.take(rows), offsets.take(order, axis=0)
+        cells, weights, fractions = self._visibility.trace(origins.take(rows), offsets)
+        lengths *= np.where(fractions > SHORTEST, fractions, 0)
+        longest = np.maximum.reduceat(lengths, np.searchsorted(rows, np.arange(len(origins))))
+        is_kept = lengths > 0
+        cut = np.flatnonzero((fractions < 1 - SHORTEST) & (lengths < _STUB * longest.take(rows)))
+        on_data = (self._visibility.fixed[self._layout.cells[cells[cut]]] * weights[cut]).sum(
+            axis=1
         )
-        kept = np.flatnonzero((fractions > SHORTEST) & (lengths > 0))
+        is_kept[cut[on_data < 1 - SHORTEST]] = False
+        rows, lengths = rows.take(kept := np.flatnonzero(is_kept)), lengths.take(kept)
+        if self._metric:
+            steps = offsets[kept] * fractions[kept, None]
+            lengths = (
+                self._metric.lengths(origins[rows], steps) / self._metric.scales[origins[rows]]
+            )
         return Rows(
-            np.bincount(rows.take(kept), minlength=len(origins)),
+            np.bincount(rows, minlength=len(origins)),
             labels.take(self._layout.cells.take(cells.take(kept), axis=0)),
             weights.take(kept, axis=0)[:, 1:],
-            (lengths * fractions / self._units[part].take(rows)).take(kept),
+            lengths / self._units[part].take(rows),
         )
+
+
+def _half_of_ring(ratios: Floats, areas: Floats) -> float:
+    """As TwoScale's theta = h / (2 eps) would give, for the median of eps / h.
+
+    That is by area, if it is less: most nodes can lie in the fine cells along a detailed shore.
+    """
+    by_area = np.quantile(ratios, 0.5, weights=areas, method="inverted_cdf")
+    return float(np.ceil(np.pi * min(np.median(ratios), by_area)))
 
 
 def _mean_edges(layout: Layout) -> Floats:

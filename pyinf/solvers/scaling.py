@@ -27,7 +27,9 @@ def variation(equation: Equation, span: float) -> float:
 def default_tolerance(equation: Equation, variation: float, span: float) -> float:
     stiffness = _damping(equation, span)
     if equation.bias is not None:
-        x = float(np.clip(np.abs(equation.bias).max() * span / 2, 1e-4, 700))
+        # Along a flow line, a finite p leaves 1 - 1/p of u''.
+        share = 1 - 1 / equation.diffusion.p if equation.diffusion else 1
+        x = float(np.clip(np.abs(equation.bias).max() / share * span / 2, 1e-4, 700))
         stiffness += x * x / 2 / (math.expm1(x) - x) - 1
     # The bias magnifies the effect of f as much as that of a residual.
     return float(_RELATIVE_TOLERANCE * max(variation * stiffness / span**2, _load(equation) / 8))

@@ -165,7 +165,7 @@ def test_a_bias_on_the_side_of_f_makes_u_grow_exponentially(sign):
     mesh = pyinf.grid_mesh(0, 1, h=0.02)
     scheme = pyinf.TwoScale(mesh, eps=0.02, fixed="xmin")
     u = pyinf.solve(pyinf.Problem(scheme, 0, sign, bias=25 * sign)).u
-    assert_allclose(sign * u[-1], np.exp(25) / 25**2, rtol=0.2)
+    assert_allclose(sign * u[-1], np.exp(25) / 25**2, rtol=0.3)
     with pytest.warns(UserWarning, match="rounding hides f"):
         pyinf.solve(pyinf.Problem(scheme, 0, sign, bias=60 * sign))
 

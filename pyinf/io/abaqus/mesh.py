@@ -10,7 +10,6 @@ from scipy.spatial.transform import Rotation
 
 from pyinf.basics.arrays import Floats
 from pyinf.geometry.mesh import Mesh
-from pyinf.geometry.tags import NO_LINKS
 from pyinf.io.abaqus.parts import Kind, Members, Scope
 from pyinf.io.cells import Block, mesh_from_blocks
 from pyinf.io.parts import Part, joined, warn_of_lost_groups
@@ -112,8 +111,12 @@ def _parts(members: Members, home: Scope, places: _Places) -> Iterator[Part]:
     if not members.are_elements:
         yield Part(np.array([places[scope][number] for number in known], dtype=np.int64))
         return
-    for shape, _, nodes in _blocks(scope, known, places):
-        if members.side not in ("", "SPOS", "SNEG"):
-            sides = enumerate(_SIDES[shape], 1)
-            nodes = nodes[:, {f"{c}{k}": side for k, side in sides for c in "SE"}[members.side]]
-        yield Part(nodes.ravel(), {1: NO_LINKS, 2: nodes}.get(nodes.shape[1]))
+    for block in _blocks(scope, known, places):
+        if members.side in ("", "SPOS", "SNEG"):
+            yield block.part(slice(None))
+        else:
+            sides = enumerate(_SIDES[block.kind], 1)
+            nodes = block.nodes[
+                :, {f"{c}{k}": side for k, side in sides for c in "SE"}[members.side]
+            ]
+            yield Part(nodes.ravel(), nodes)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from pyinf.basics.arrays import Indices
 from pyinf.geometry.mesh import Mesh, with_point_data
+from pyinf.geometry.tags import LinkedTags, links_of
 from pyinf.io.cells import Block, mesh_from_blocks
 
 _CHANNELS = [[f"{p}{c}" for c in ("red", "green", "blue", "alpha")] for p in ("", "diffuse_")]
@@ -31,7 +32,8 @@ class Polygons(NamedTuple):
             Block("polygon", 2, self.corners[starts[self.sizes == size, None] + np.arange(size)])
             for size in sizes[firsts.argsort()]
         ]
-        tags = {name: np.unique(nodes) for name, nodes in self.groups.items()}
+        nodes = {name: np.unique(own) for name, own in self.groups.items()}
+        tags = LinkedTags(nodes, links_of(self.groups))
         mesh = mesh_from_blocks(self.points, blocks, tags, is_scan=True, weld=weld)
         return with_point_data(mesh, self.point_data)
 

@@ -4,11 +4,12 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
 
+from pyinf.io.parts import Part, joined
 from pyinf.io.scans.faces import Polygons
 
 # In a name, as in "Material #25" or "C#", this is no comment.
@@ -41,7 +42,14 @@ def _polygons(
         with suppress(ValueError):
             data["colors"] = np.array(colours, dtype=np.float64)
     sizes = np.fromiter(map(len, faces), np.int64)
-    return Polygons(np.array(points).reshape(-1, 3), corners, sizes, groups, data)
+    tags = joined({name: _parts(own) for name, own in groups.items()})
+    return Polygons(np.array(points).reshape(-1, 3), corners, sizes, tags, data)
+
+
+def _parts(faces: list[list[int]]) -> list[Part]:
+    """The few faces with many corners would make every row of links as wide."""
+    blocks = [np.array(list(own)) for _, own in groupby(sorted(faces, key=len), len)]
+    return [Part(rows.ravel(), rows if rows.shape[1] <= 8 else None) for rows in blocks]
 
 
 def _point(words: list[str]) -> list[float]:
@@ -61,7 +69,7 @@ def _face(nodes: list[int]) -> list[int]:
 def read_obj(text: str) -> Polygons:
     """Objects, groups and materials become groups."""
     points: list[list[float]] = []
-    groups: dict[str, list[int]] = defaultdict(list)
+    groups: dict[str, list[list[int]]] = defaultdict(list)
     faces, colours, number = [], [], 0
     names: dict[str, list[str]] = {}
     try:
@@ -74,7 +82,7 @@ def read_obj(text: str) -> Polygons:
                 given = [int(word.partition("/")[0]) for word in words]
                 faces.append(_face([k - 1 if k >= 0 else len(points) + k for k in given]))
                 for name in (name for own in names.values() for name in own):
-                    groups[name] += faces[-1]
+                    groups[name].append(faces[-1])
             elif kind in ("g", "o", "usemtl"):
                 name = " ".join(words)
                 names[kind] = (re.split(" (?!#)", name) if kind == "g" else [name])[: len(words)]

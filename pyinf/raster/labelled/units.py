@@ -22,11 +22,20 @@ _UNITS = {
     "hpa|mb(ar)?|millibars?": ("pressure", 100),
     "kpa": ("pressure", 1e3),
 }
+# Case is ignored, but for this M, which would become a thousandth.
+_MEGA = re.compile(r"\bM(?=(Pa|m|g|t|s|[lL]|Wh?|J|N|Hz|e?V|A|S|Sv|Gy|Bq|bar)(?![a-zA-Z]))")
+
+
+def are_opposite(own: Any, wanted: Any) -> bool:
+    """Whether one of CF's `positive` attributes says up, and the other down."""
+    return {str(own).lower(), str(wanted).lower()} == {"up", "down"}
 
 
 def conversion(own: Any, wanted: Any) -> float | None:
     """The factor from one unit to another, or None if it is not known. A lacking unit agrees."""
-    first, second = (re.sub(r"[\s_-]", "", str(unit or "").lower()) for unit in (own, wanted))
+    first, second = (
+        re.sub(r"[\s_-]", "", _MEGA.sub("mega", str(unit or "")).lower()) for unit in (own, wanted)
+    )
     if first == second or {first, second} & {"", "unknown"}:
         return 1.0
     old, new = (
@@ -41,3 +50,6 @@ def warn_of_other_units(reference: Any, values: Any) -> None:
     own, wanted = (getattr(x, "attrs", {}).get("units") for x in (reference, values))
     if conversion(own, wanted) != 1:
         warn(f"reference is in {own} and values in {wanted}; convert it, if that is still so")
+    own, wanted = (getattr(x, "attrs", {}).get("positive") for x in (reference, values))
+    if are_opposite(own, wanted):
+        warn(f"reference is positive {own} and values {wanted}; negate it, if that is still so")
