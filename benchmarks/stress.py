@@ -84,11 +84,13 @@ def with_terms(seed: int) -> tuple[str, pyinf.Problem]:
     scheme, has = plain.scheme, rng.random(4) < [0.7, 0.5, 0.3, 0.2]
     width, count = scheme._inner.span, len(scheme.free)
     wave = np.sin(np.arange(count) * rng.uniform(1, 8) / count) if rng.random() < 0.3 else 1
+    # With lengths a millionfold apart, a finite p can fail with no other term.
+    takes_p = not any(word in name for word in ("norm", "contrast 2", "contrast 3"))
     terms = {
         "bias": has[0] * rng.uniform(-50, 50) / width,
         "reaction": has[1] * 10 ** rng.uniform(-1, 3) / width**2,
         "reaction_power": rng.choice([0.2, 0.5, 0.8, 1, 1, 2, 3]),
-        "p": rng.choice([2, 4, 30]) if has[3] and "norm" not in name else np.inf,
+        "p": rng.choice([2, 4, 30]) if has[3] and takes_p else np.inf,
     }
     name += "".join(f", {key} {value:.3g}" for key, value in terms.items())
     terms["bias"] *= wave

@@ -39,9 +39,9 @@ _SHORTEST_EPS = 1.5  # in edges
 # The default tolerance is 1e-8 of the data's range over the square of this, so about 1e-5 of it.
 _SPAN = 0.03
 _ROWS_PER_TASK = 2**13
-# In a hairline between two walls, arms across it would tie the two together far more stiffly than
-# Newton's method can bear. One that a wall cuts to this share of its row's longest is dropped.
-_STUB = 0.02
+# Along a detailed shore, or across a hairline, short arms tie nodes together far more stiffly than
+# Newton's method can bear. Those below this share of their row's longest go, unless they read data.
+_STUB = 0.1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,7 +70,12 @@ class Graded(Scheme):
         free = np.flatnonzero(~is_fixed).astype(np.int32)
         order = np.argsort(is_fixed, kind="stable")
         with Team(threads) as team:
-            arms, units = _GradedArms(layout, is_sample, free, team, metric).build(order)
+            builder = _GradedArms(layout, is_sample, free, team, metric)
+            arms, units = builder.build(order, stubs := np.full(len(free), _STUB))
+            # Short arms can be the only way through a crooked neck.
+            if len(stranded := arms.stranded()):
+                stubs[arms.labels[stranded]] = 0
+                arms, units = builder.build(order, stubs)
         super().__init__(
             _GradedSkeleton(
                 arms=arms,
@@ -121,13 +126,14 @@ class _GradedArms:
         self._team.map(search, slices(0, len(self._free), _ROWS_PER_TASK))
         return distances, np.append(nodes, 0).take(nearest)
 
-    def build(self, order: Indices) -> tuple[Arms, Floats]:
+    def build(self, order: Indices, stubs: Floats) -> tuple[Arms, Floats]:
         rows, labels = len(self._free), inverse_permutation(order)
         most = rows * (len(self._ring) + 2 * _AIMED) + 2 * len(self._wall_edges)
         require_room_for_arms(rows, most, _BYTES_PER_ARM, "raise h")
         # Only this thread may call a user's metric.
         team, tasks = ALONE if self._metric else self._team, slices(0, max(rows, 1), _ROWS_PER_TASK)
-        parts = team.map(lambda part: self._rows(part, labels), tasks)
+        units = self._units.copy()
+        parts = team.map(lambda part: self._rows(part, labels, stubs[part], units[part]), tasks)
         start = np.concatenate([[0], *(part.counts for part in parts)]).cumsum()
         nodes, weights = np.empty((start[-1], 3), dtype=np.int32), np.empty((start[-1], 2))
         lengths, stop = np.empty(start[-1]), start[-1]
@@ -145,10 +151,10 @@ class _GradedArms:
             even_rows=0,
             inverse_lengths=np.reciprocal(lengths, out=lengths),
         )
-        return arms, self._units
+        return arms, units
 
-    def _rows(self, part: slice, labels: Labels) -> Rows:
-        """A ring, and a pair of arms towards and away from each node that is aimed at."""
+    def _rows(self, part: slice, labels: Labels, stubs: Floats, units: Floats) -> Rows:
+        """A ring, and a pair of arms towards and away from each target. `units` may shrink."""
         origins, eps, points = self._free[part], self._eps[part], self._layout.points
         radii = eps * self._metric.longest[origins] if self._metric else eps
         aiming, rank = np.nonzero(self._distances[part] <= radii[:, None])
@@ -175,8 +181,10 @@ class _GradedArms:
         cells, weights, fractions = self._visibility.trace(origins.take(rows), offsets)
         lengths *= np.where(fractions > SHORTEST, fractions, 0)
         longest = np.maximum.reduceat(lengths, np.searchsorted(rows, np.arange(len(origins))))
+        # Where every arm is cut, as in a hairline, the residual would be out of all scale.
+        units *= np.minimum(longest / eps, 1)
         is_kept = lengths > 0
-        cut = np.flatnonzero((fractions < 1 - SHORTEST) & (lengths < _STUB * longest.take(rows)))
+        cut = np.flatnonzero(lengths < (stubs * longest).take(rows))
         on_data = (self._visibility.fixed[self._layout.cells[cells[cut]]] * weights[cut]).sum(
             axis=1
         )
@@ -191,7 +199,7 @@ class _GradedArms:
             np.bincount(rows, minlength=len(origins)),
             labels.take(self._layout.cells.take(cells.take(kept), axis=0)),
             weights.take(kept, axis=0)[:, 1:],
-            lengths / self._units[part].take(rows),
+            lengths / units.take(rows),
         )
 
 
