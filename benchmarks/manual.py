@@ -19,7 +19,7 @@ TIMED = [
     for name in """
     time_to_accuracy adaptive ordinary creases core study solvers locate graphs amle_fill finite_p
     surfaces walls paths lazy files stress scaling threads sharpen fill pyramid learning scattered
-    terms
+    surveys terms
     """.split()  # noqa: SIM905
 ]
 # The manual takes only errors from these, so two run at once.

@@ -9,8 +9,8 @@ from pyinf.basics.arrays import Floats, Indices, Labels, Mask
 _ROUNDS, _MOST_STEPS = 3, 10
 # The vote ends when the shares keep only this much of the variance that its first step left.
 _MIXED = 0.1
-# Classes that a step leaves less often than this are clusters already.
-_LEAKY = 0.2
+# A smaller gain in modularity is chance, and the spikes stay.
+_CLEARLY = 0.01
 # A class that varies less among the unlabelled rows is shut off from them. Without its spikes, that
 # faint trace would be magnified into a class of many rows.
 _FAINT = 0.1
@@ -21,14 +21,15 @@ def balanced(raw: Floats, votes: Floats, parts: Labels, walk: Any, is_network: b
 
     The labelled rows are spikes in `raw`. Among neighbours by features, they rightly keep a rare
     class small. On a small-world network the other rows differ so little that the spikes swamp
-    them, and one class can take all. So there the spikes are also left out, and the classes that a
-    step of the `walk` leaves less often are kept.
+    them, and one class can take all. So there the spikes are also left out, and the classes that
+    have the greater modularity are kept.
     """
     voters = np.flatnonzero(~np.isnan(raw[:, 0]) & ~votes.any(axis=1))
     scores = _voted(raw, votes, parts, walk, voters, has_spikes=True)
-    if is_network and len(voters) and (leak := _leak(scores, walk, voters)) > _LEAKY:
+    if is_network and len(voters):
         others = _voted(raw, votes, parts, walk, voters, has_spikes=False)
-        return others if _leak(others, walk, voters) < leak else scores
+        gain = _modularity(others, walk, voters) - _modularity(scores, walk, voters)
+        return others if gain > _CLEARLY else scores
     return scores
 
 
@@ -58,12 +59,15 @@ def _variance(shares: Floats, rows: Indices) -> float:
     return float(np.einsum("ij,ij", some, some) / count - np.einsum("j,j", means, means))
 
 
-def _leak(scores: Floats, walk: Any, voters: Indices) -> float:
-    """The chance that a step leaves its class, as a mean over classes. An empty one counts as 1."""
+def _modularity(scores: Floats, walk: Any, voters: Indices) -> float:
+    """The chance that a step stays in its class, less that of a step from any other voter.
+
+    The first alone would favour one class that takes nearly all. See Newman and Girvan, "Finding
+    and evaluating community structure in networks", Physical Review E 69, 2004.
+    """
     found, count = np.nan_to_num(scores).argmax(axis=1), scores.shape[1]
-    stays, own = (walk @ np.eye(count)[found])[voters, found[voters]], found[voters]
-    sizes = np.bincount(own, minlength=count).clip(min=1)
-    return float(1 - (np.bincount(own, stays, count) / sizes).mean())
+    ends, own = (walk @ np.eye(count)[found])[voters], found[voters]
+    return float((ends[np.arange(len(own)), own] - ends.mean(axis=0)[own]).mean())
 
 
 def _by_part(raw: Floats, votes: Floats, parts: Labels, has_spikes: bool) -> Floats:

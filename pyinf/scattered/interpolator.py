@@ -51,7 +51,8 @@ class Interpolator:
         sqrt(v . M v), so values change least along the directions in which M is small.
     h : float, optional
         The mean edge of the mesh away from the samples. It is finer wherever those are closer. The
-        default is a hundredth of the root of the domain's area.
+        default is a hundredth of the root of the domain's area, or down to a third of that under a
+        metric.
     p : float
         As for `Problem`. It should be above 2, or each sample is only a spike.
     threads, progress
@@ -93,7 +94,7 @@ class Interpolator:
         try:
             size = _NODES_PER_SAMPLE * count * (_BYTES_PER_NODE + 24 * samples.table.shape[1])
             require_memory(size, f"a mesh through {count:,} samples", "take fewer")
-            survey = surveyed(samples, domain, barriers, shore, h)
+            survey = surveyed(samples, domain, barriers, shore, metric, h)
             self._mesh, given = survey.mesh, survey.given
             field = None if metric is None else Metric(survey.mesh, metric)
             self._columns = extended(survey, field, p, threads, progress)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyinf.basics.arrays import Floats, Indices, format_point
+from pyinf.basics.arrays import Floats, Indices, bounds_of, format_point
 from pyinf.basics.checks import LARGEST_VALUE, as_floats, as_length
 from pyinf.basics.warn import warn
 from pyinf.geometry.courses import Course
@@ -17,9 +17,12 @@ from pyinf.meshing.outline import Outline
 from pyinf.scattered.barriers import as_barriers, clipped, extended, seals
 from pyinf.scattered.domain import as_domain
 from pyinf.scattered.samples import Samples, means_at
+from pyinf.schemes.metric import MetricData, matrices_at
 
 # The default h, in the side of a square of the domain's area. Near samples the mesh is finer.
 _COARSEST = 0.01
+# Under a metric it is finer, by up to this factor.
+_MOST_STRETCH = 3
 # As a share of h, the widest gap between barriers that is taken for a slip of the pen.
 _HAIRLINE = 0.05
 
@@ -30,10 +33,17 @@ class Survey(NamedTuple):
     gap: float  # barriers have been joined across gaps up to this wide
 
 
-def surveyed(samples: Samples, domain: Any, barriers: Any, shore: Any, h: float | None) -> Survey:
+def surveyed(
+    samples: Samples,
+    domain: Any,
+    barriers: Any,
+    shore: Any,
+    metric: MetricData | None,
+    h: float | None,
+) -> Survey:
     outline, paths = as_domain(domain, samples.vertices), as_barriers(barriers)
     usual = _COARSEST * math.sqrt(outline.region.area)
-    h = usual if h is None else as_length(h, "h")
+    h = usual / _stretch_of(metric, outline) if h is None else as_length(h, "h")
     gap = _HAIRLINE * min(h, usual) * bool(paths)
     if domain is None:
         paths = extended(paths, samples.vertices, gap)
@@ -57,6 +67,18 @@ def surveyed(samples: Samples, domain: Any, barriers: Any, shore: Any, h: float 
         levels = _shore_values(shore, mesh.points[edge], samples.shape)
         given[edge] = np.where(np.isnan(given[edge]), levels, given[edge])
     return Survey(mesh, given, gap)
+
+
+def _stretch_of(metric: MetricData | None, outline: Outline) -> float:
+    """By how much a metric's ellipses are narrower than round ones, at some points inside."""
+    if metric is None:
+        return 1.0
+    places = np.linspace(*bounds_of(outline.vertices), 31)
+    places = np.stack(np.meshgrid(*places.T), axis=-1).reshape(-1, 2)
+    places = np.vstack([places[~are_outside(outline, places)], outline.vertices[:1]])
+    # A faulty metric is named later, at a node.
+    ratios = np.linalg.cond(np.nan_to_num(matrices_at(places, metric), posinf=0, neginf=0))
+    return float(np.fmin(np.median(ratios) ** 0.25, _MOST_STRETCH))
 
 
 def _inside(outline: Outline, samples: Samples, *, has_lines: bool) -> Indices:

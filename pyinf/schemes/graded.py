@@ -96,12 +96,10 @@ class _GradedArms:
         self, layout: Layout, is_sample: Mask, free: Labels, team: Team, metric: Metric | None
     ) -> None:
         self._layout, self._free, self._team, self._metric = layout, free, team, metric
-        self._visibility, samples = Visibility(layout, is_sample), np.flatnonzero(is_sample)
-        self._distances, self._nearest = self._nearest_of(samples)
+        self._visibility = Visibility(layout, is_sample)
+        # The ring meets a line of samples, so only the others count here.
+        self._distances, self._nearest = self._nearest_of(self._visibility.lone_nodes)
         self._units = np.minimum(self._distances[:, -1], layout.extent)
-        # The ring meets a line of samples, so only the others need be aimed at.
-        if len(lone := self._visibility.lone_nodes) < len(samples):
-            self._distances, self._nearest = self._nearest_of(lone)
         h = _mean_edges(layout)[free]
         self._eps = np.maximum(_SHORTEST_EPS * h, np.cbrt(h**2 * self._units))
         if metric:
@@ -112,7 +110,7 @@ class _GradedArms:
         self._ring = np.append(turns, -turns).view(float).reshape(-1, 2)
         self._wall_edges = self._visibility.wall_edges
 
-    def _nearest_of(self, nodes: Indices | Labels) -> tuple[Floats, Indices]:
+    def _nearest_of(self, nodes: Labels) -> tuple[Floats, Indices]:
         """SciPy's own threads would go on after Ctrl-C, and write into arrays that are gone."""
         points, tree = self._layout.points, KDTree(self._layout.points[nodes])
         distances, nearest = (

@@ -201,3 +201,29 @@ def test_a_mask_with_no_coordinates_goes_by_position():
     xr.DataArray(VOID.astype("i1"), dims=("y", "x")).to_netcdf("walls.nc")
     assert fill("in.nc out.nc --ignore walls.nc") == 0
     assert_allclose(result().z, HOLED)
+
+
+def test_depths_serve_as_a_reference_for_heights():
+    HOLED.assign_attrs(positive="up").to_netcdf("in.nc")
+    (depths := (-TRUTH).assign_attrs(positive="Down")).to_netcdf("depths.nc")
+    assert fill("in.nc out.nc --reference depths.nc") == 0
+    assert_allclose(result().z, TRUTH)
+    with pytest.warns(UserWarning, match="reference is positive Down and values up"):
+        HOLED.assign_attrs(positive="up").pyinf.fill(reference=depths)
+
+
+@pytest.mark.parametrize(("own", "wanted"), [("mPa", "MPa"), ("Mm", "mm"), ("MW m-2", "mW m-2")])
+def test_mega_is_not_milli(own, wanted):
+    with pytest.warns(UserWarning, match=f"reference is in {own} and values in {wanted}"):
+        HOLED.assign_attrs(units=wanted).pyinf.fill(reference=TRUTH.assign_attrs(units=own))
+    HOLED.assign_attrs(units="MM").pyinf.fill(reference=TRUTH.assign_attrs(units="mm"))
+
+
+def test_flags_are_not_averaged_on_the_way_to_a_geotiff(capsys):
+    classes = np.where(VOID, -1, np.where(LON < 0, 10, 90)).astype("i2")
+    flags = maps(classes, flag_values=np.int16([10, 90]), flag_meanings="sea land")
+    flags.to_netcdf("in.nc", encoding={"z": {"_FillValue": -1}})
+    assert fill("in.nc out.tif") != 0
+    assert "has flags" in capsys.readouterr().err
+    assert fill("in.nc out.tif --method nearest") == 0
+    assert set(np.unique(read("out.tif"))) == {10, 90}

@@ -109,3 +109,47 @@ def test_t_junctions_are_warned_of():
             joined(*patches)
         joined(*patches, weld=False)
     assert len(joined(tube(), tube(ends=(10, 20))).boundary_nodes) == 50
+
+
+@pytest.mark.parametrize("kind", ["CPS3", "C3D4", "obj"])
+def test_a_group_keeps_to_its_own_cells(kind, tmp_path):
+    """A layer of glue is one cell thick, so all its corners belong to the steel too."""
+    dimension = 3 if kind == "C3D4" else 2
+    grid = pyinf.grid_mesh([0] * dimension, [5, 2, 1][:dimension], h=1)
+    is_glue = abs(grid.points[grid.cells].mean(axis=1)[:, 0] - 2.5) < 0.5
+    rows = np.column_stack([np.arange(len(grid.cells)), grid.cells]) + 1
+    if kind == "obj":
+        lines = [f"v {x} {y} {x * x}" for x, y in grid.points]
+        for name, own in ("steel", ~is_glue), ("glue", is_glue):
+            lines += [f"g {name}", *(f"f {a} {b} {c}" for _, a, b, c in rows[own])]
+    else:
+        lines = ["*NODE", *(f"{k + 1}, {str(x)[1:-1]}" for k, x in enumerate(grid.points.tolist()))]
+        for name, own in ("steel", ~is_glue), ("glue", is_glue):
+            lines += [
+                f"*ELEMENT, TYPE={kind}, ELSET={name}",
+                *(str(x)[1:-1] for x in rows[own].tolist()),
+            ]
+    (path := tmp_path / ("a.obj" if kind == "obj" else "a.inp")).write_text("\n".join(lines))
+    mesh = pyinf.read_mesh(path).with_points(
+        [2.3, 1.1, 5.5 if kind == "obj" else 0.4][: 3 - (kind == "CPS3")]
+    )
+    for h in 1.2, 0.4:
+        mesh = pickle.loads(pickle.dumps(mesh.refined(h)))
+        apart = abs(mesh.points[:, 0] - 2.5)
+        assert_array_equal(np.sort(mesh.tags["steel"]), np.flatnonzero(apart > 0.5 - 1e-9))
+        assert_array_equal(np.sort(mesh.tags["glue"]), np.flatnonzero(apart < 0.5 + 1e-9))
+
+
+def test_each_side_of_a_seam_keeps_its_own_data_and_is_still_solved_as_one(tmp_path):
+    corners = np.array([(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 1)])[[0, 1, 2, 0, 2, 3]]
+    header = ["ply", "format ascii 1.0", "element vertex 6"]
+    header += [f"property float {name}" for name in ("x", "y", "z", "side")]
+    header += ["element face 2", "property list uchar int vertex_indices", "end_header"]
+    rows = [f"{x} {y} {z} {k // 3}" for k, (x, y, z) in enumerate(corners)]
+    (path := tmp_path / "a.ply").write_text("\n".join([*header, *rows, "3 0 1 2", "3 3 4 5", ""]))
+    fine = pyinf.read_mesh(path).refined(0.4).refined(0.15)
+    sides = fine.point_data["side"][fine.cells]
+    assert_allclose(np.sort(sides, axis=None)[[0, -1]], [0, 1])
+    assert np.ptp(sides, axis=1).max() < 1e-6
+    u = pyinf.solve(pyinf.Problem(pyinf.TwoScale(fine, fixed=[1]), 7)).u
+    assert_allclose(u, 7)

@@ -38,7 +38,7 @@ def test_the_digits_of_the_text_count(kind, tmp_path):
     assert_array_equal(read(tmp_path, "a.ply", ply(points, kind=kind)).points, points)
 
 
-def gltf(folder, *pieces, name="a.bin", normalized=True):
+def gltf(folder, *pieces, name="a.bin", normalized=True, edit=lambda header: None):
     kinds = {"float32": 5126, "int16": 5122, "uint16": 5123, "uint8": 5121, "uint32": 5125}
     data, views, accessors = bytearray(), [], []
 
@@ -59,7 +59,68 @@ def gltf(folder, *pieces, name="a.bin", normalized=True):
     header = {"asset": {"version": "2.0"}, "scenes": [{"nodes": [0]}], "nodes": [{"mesh": 0}]}
     header |= {"meshes": [{"primitives": own}], "accessors": accessors, "bufferViews": views}
     header["buffers"] = [{"uri": name, "byteLength": len(data)}]
+    edit(header)
     return read(folder, "a.gltf", json.dumps(header).encode())
+
+
+def edited(folder, node=(), **parts):
+    """With parts of the header replaced, and more said of its node."""
+
+    def edit(header):
+        header["nodes"][0] |= dict(node)
+        header["nodes"] += parts.pop("joints", [])
+        header["scenes"][0]["nodes"] = list(range(len(header["nodes"])))
+        header["accessors"][2] |= parts.pop("accessor", {})
+        header |= parts
+
+    arrays = {"POSITION": CORNERS.astype("f4"), "_HEAT": np.ones(4, "f4")}
+    return gltf(folder, arrays, edit=edit)
+
+
+@pytest.mark.parametrize(
+    ("parts", "message"),
+    [
+        ({"node": {"weights": [0, 0.5]}}, "morph targets"),
+        ({"extensionsRequired": ["ACME_teleport"]}, "ACME_teleport"),
+        ({"node": {"extensions": {"EXT_mesh_gpu_instancing": {}}}}, "instancing"),
+        (
+            {
+                "node": {"skin": 0},
+                "joints": [{}, {"translation": [5, 0, 0]}],
+                "skins": [{"joints": [1, 2]}],
+            },
+            "a skin that its joints bend",
+        ),
+    ],
+)
+def test_what_would_move_the_triangles_is_refused(parts, message, tmp_path):
+    with pytest.raises(ValueError, match=message):
+        edited(tmp_path, **parts)
+
+
+def test_what_leaves_them_is_not(tmp_path):
+    camera = {"type": "perspective", "perspective": {"yfov": 0.7, "znear": 0.1, "aspectRatio": 1}}
+    parts = {"cameras": [camera], "extensionsRequired": ["KHR_texture_transform"]}
+    assert_allclose(edited(tmp_path, {"camera": 0, "weights": [0]}, **parts).points, CORNERS)
+
+
+def test_joints_that_move_alike_place_their_skin(tmp_path):
+    parts = {"joints": [{"translation": [5, 0, 0]}] * 2, "skins": [{"joints": [1, 2]}]}
+    mesh = edited(tmp_path, {"skin": 0, "scale": [9, 9, 9]}, **parts)
+    assert_allclose(mesh.points, np.add(CORNERS, (5, 0, 0)))
+
+
+def test_a_mirror_keeps_the_outside_out(tmp_path):
+    mesh = edited(tmp_path, {"scale": [-1, 1, 1]})
+    a, b, c = mesh.points[mesh.cells[0]]
+    assert np.cross(b - a, c - a)[2] > 0
+
+
+def test_a_sparse_array_is_not_passed_off_as_whole(tmp_path):
+    sparse = {"count": 1, "indices": {"bufferView": 0, "componentType": 5125}}
+    with pytest.warns(UserWarning, match="_HEAT is sparse"):
+        mesh = edited(tmp_path, accessor={"sparse": sparse | {"values": {"bufferView": 1}}})
+    assert np.isnan(mesh.point_data["_HEAT"]).all()
 
 
 def test_normalized_integers(tmp_path):

@@ -32,6 +32,25 @@ def test_communities_do_not_collapse(sizes, count):
     assert (np.bincount(truth, found == truth) / sizes).min() > 0.85
 
 
+def test_classes_that_are_made_of_many_tight_circles_do_not_collapse():
+    """As on real networks, few edges leave a circle, and so few leave a class that is too large."""
+    rng, circles, shares = np.random.default_rng(0), np.arange(200).repeat(30), []
+    truth, draws = circles // 50, 1 + rng.pareto(1.2, len(circles))
+    network = nx.empty_graph(len(circles))
+    for groups, degree in (circles, 10), (truth, 2), (0 * truth, 0.6):
+        for nodes in (np.flatnonzero(groups == group) for group in np.unique(groups)):
+            size, chances = (int(degree * len(nodes) / 2), 2), draws[nodes] / draws[nodes].sum()
+            network.add_edges_from(rng.choice(nodes, size, p=chances).tolist())
+    network = network.subgraph(max(nx.connected_components(network), key=len))
+    truth = truth[list(network)]
+    for _ in range(5):
+        labels = np.full(len(truth), -1)
+        for kind in range(4):
+            labels[rng.choice(np.flatnonzero(truth == kind), 2)] = kind
+        shares.append(np.mean(pyinf.classify(network, labels).labels == truth))
+    assert np.mean(shares) > 0.96
+
+
 def test_a_collapse_gets_a_warning():
     """One label hangs from the other, and so can reach nothing."""
     network = nx.star_graph(200)

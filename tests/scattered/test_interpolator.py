@@ -65,7 +65,7 @@ def test_a_cluster_costs_no_more_arms_than_even_samples(monkeypatch):
         counts.append(problem.scheme._inner.arms.count)
         return solve(problem, **options)
 
-    monkeypatch.setattr("pyinf.scattered.interpolator.solve", counting)
+    monkeypatch.setattr("pyinf.scattered.extension.solve", counting)
     points = np.random.default_rng(1).random((2000, 2))
     for size in 1, 0.01:
         coarse(
