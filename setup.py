@@ -23,6 +23,8 @@ DIRECTIVES = {
     "cdivision": True,
     "auto_pickle": False,
     "binding": False,
+    # No kernel writes to a global, and those that threads share use atomics.pxd.
+    "freethreading_compatible": True,
     # The kernels' Python calls are few, so small code that compiles fast serves them best.
     "optimize.unpack_method_calls": False,
     "emit_code_comments": False,

@@ -1,6 +1,5 @@
 """`classify` as a scikit-learn estimator. This module needs scikit-learn 1.6 or later."""
 
-import os
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -28,7 +27,7 @@ from pyinf.learning.classify import classified
 from pyinf.learning.graphs import RowGraph, distinct_sparse_rows, graph_of_features
 from pyinf.learning.labels import read_labels
 from pyinf.learning.neighbours import gaussian_weights, lengths_to
-from pyinf.machine.threads import Team
+from pyinf.machine.threads import Team, usable_cores
 from pyinf.problem import as_exponent
 
 __all__ = ["LipschitzLearning"]
@@ -88,7 +87,7 @@ class LipschitzLearning(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         X, metric = self._placed(X), "euclidean" if self.metric == "cosine" else self.metric
         self._search = NearestNeighbors(metric=metric, n_jobs=self.n_jobs).fit(X)
         jobs = self.n_jobs or 1
-        with Team(jobs if jobs > 0 else max((os.cpu_count() or 1) + 1 + jobs, 1)) as team:
+        with Team(jobs if jobs > 0 else max(usable_cores() + 1 + jobs, 1)) as team:
             found = classified(self._graph(X, count, team), given, is_labelled, p, team)
         self.classes_ = found.classes
         self.label_distributions_ = softmax(np.nan_to_num(found.scores), axis=1)

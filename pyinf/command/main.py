@@ -126,5 +126,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     finally:
         signal.signal(signal.SIGTERM, previous)
     if not options.quiet:
-        print(summary)
+        # A legacy code page may lack a letter of a name, which must not fail finished work.
+        encoding = sys.stdout.encoding or "utf-8"
+        print(summary.encode(encoding, "backslashreplace").decode(encoding))
     return 0

@@ -6,12 +6,11 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import rasterio
 
 from pyinf.basics.warn import warn
-from pyinf.io.replacing import writable_target
+from pyinf.io.replacing import draft_beside, writable_target
 
 # After a file's whole name, these belong to it, and would overrule a new one's contents.
 _SIDECARS = ".aux.xml", ".ovr", ".msk", ".msk.ovr", ".ovr.aux.xml"
@@ -23,9 +22,13 @@ _LARGEST_HEADER = 2**20
 @contextmanager
 def staging(target: Path) -> Iterator[Path]:
     """Where OUT is to be written first: in an empty folder, within one that is free for drafts."""
-    with TemporaryDirectory(prefix=".pyinf-", dir=target.parent) as scratch:
-        Path(scratch, "new").mkdir()
-        yield Path(scratch, "new", target.name)
+    # Not a temporary folder: on Windows that is private, and a file stays so once it is moved out.
+    (scratch := draft_beside(target)).mkdir()
+    try:
+        (scratch / "new").mkdir()
+        yield scratch / "new" / target.name
+    finally:
+        shutil.rmtree(scratch)
 
 
 def require_room(folder: Path) -> None:
@@ -72,7 +75,11 @@ def _are_alike(new: Path, old: Path) -> bool:
 
 def _in_the_way(staged: Path, target: Path, names: set[str], *, overwrite: bool) -> list[Path]:
     """The old files that must go. It refuses if one is not OUT's own."""
-    own, sidecars = _files_of(target), {target.name + suffix for suffix in _SIDECARS}
+    target = _as_listed(target)
+    own, sidecars, names = (
+        {_as_listed(target.with_name(name)).name for name in each}
+        for each in (_files_of(target), [target.name + suffix for suffix in _SIDECARS], names)
+    )
     stems = target.stem.lower(), target.name.lower()
     near = [
         path
@@ -101,6 +108,12 @@ def _in_the_way(staged: Path, target: Path, names: set[str], *, overwrite: bool)
         writable_target(path)
         going.append(path)
     return going
+
+
+def _as_listed(path: Path) -> Path:
+    """With its folder's own spelling, which may differ on a disk that ignores case."""
+    alike = [each for each in path.parent.iterdir() if each.name.lower() == path.name.lower()]
+    return alike[0] if len(alike) == 1 and path.exists() else path
 
 
 def _files_of(path: Path) -> set[str]:

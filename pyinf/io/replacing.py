@@ -18,11 +18,15 @@ def writable_target(file: Path) -> Path:
     return target
 
 
+def draft_beside(target: Path) -> Path:
+    return target.with_name(f".pyinf-{secrets.token_hex(8)}.tmp")
+
+
 @contextmanager
 def replacing(file: Path) -> Iterator[Path]:
     """A path beside `file` that takes its place once it is complete."""
     target = writable_target(file)
-    draft = target.with_name(f".pyinf-{secrets.token_hex(8)}.tmp")
+    draft = draft_beside(target)
     try:
         yield draft
         with draft.open("r+b") as stream:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -19,12 +20,24 @@ _Result = TypeVar("_Result")
 _Other = TypeVar("_Other")
 
 
+def usable_cores() -> int:
+    """Those that this process may run on, within its container's quota."""
+    if hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
+    elif sys.platform == "win32":
+        import psutil
+
+        cores = len(psutil.Process().cpu_affinity())
+    else:
+        cores = os.cpu_count() or 1
+    return math.ceil(min(cores, _least_quota()))
+
+
 def _default_threads() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     # Job schedulers, Dask and joblib set this, to share out the cores.
     asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
-    allowed = int(asked) if asked.isdecimal() and int(asked) else math.inf
-    return math.ceil(min(cores or 1, allowed, _least_quota(), _MOST_BY_DEFAULT))
+    allowed = int(asked) if asked.isdecimal() and int(asked) else _MOST_BY_DEFAULT
+    return min(usable_cores(), allowed, _MOST_BY_DEFAULT)
 
 
 @cache

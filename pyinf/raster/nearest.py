@@ -31,7 +31,8 @@ def fill_nearest(channels: list[Reals], states: States, settings: Settings) -> N
     starts, shifts = (np.array([0, 0, *(x.start for x in each)][-3:]) for each in (box, sides))
     for channel in channels:
         # The kernel takes singles and doubles. Other floats go by their cells' numbers.
-        is_usual = channel.dtype in (np.float32, np.float64)
+        # On Windows a long double's dtype equals a double's, so the scalar types are compared.
+        is_usual = channel.dtype.type in (np.float32, np.float64) and channel.dtype.isnative
         cells = channel if is_usual else np.arange(float(channel.size)).reshape(channel.shape)
         copy_nearest(in_3d(cells), in_3d(states[box]), found, starts, shifts)
         if not is_usual:

@@ -63,7 +63,7 @@ class Jacobian:
         self._prefers_factors = self._fills_little
         if is_done and np.isfinite(step).all():
             return step, 0.0
-        return self._factor(rhs, shift)
+        return self._factor(self._couplings(), rhs, shift)
 
     @cached_property
     def _elimination(self) -> Elimination:
@@ -91,10 +91,9 @@ class Jacobian:
         places = np.arange(rows).repeat(len(entries) // rows), entries["f0"].clip(max=rows)
         return csc_array((entries["f1"].astype(np.float64), places), shape=(rows, rows + 1))
 
-    def _factor(self, rhs: Floats, shift: float) -> tuple[Floats, float]:
+    def _factor(self, couplings: csc_array, rhs: Floats, shift: float) -> tuple[Floats, float]:
         """SuperLU, which is the faster where there is much fill."""
-        rows, couplings = self._rows, self._couplings()
-        leaks = self._operator.leaks if len(self._operator.leaks) else 0
+        rows, leaks = self._rows, self._operator.leaks if len(self._operator.leaks) else 0
         matrix = diags_array(couplings.sum(axis=1) + leaks + shift, format="csc")
         matrix = matrix - couplings[:, :rows]
         try:

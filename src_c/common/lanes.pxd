@@ -57,11 +57,23 @@ cdef extern from *:
         pyinf_lanes a, pyinf_lanes b, pyinf_lanes x, pyinf_lanes y
     ) { return PYINF_WHERE(a > b, x, y); }
 
+    #if PYINF_LANES == 4
+      /* GCC 9 lacks the intrinsics that do these in one call. */
+      static inline __m256d pyinf_load_halves(const double* low, const double* high) {
+          __m256d first = _mm256_castpd128_pd256(_mm_loadu_pd(low));
+          return _mm256_insertf128_pd(first, _mm_loadu_pd(high), 1);
+      }
+      static inline void pyinf_store_halves(double* low, double* high, __m256d x) {
+          _mm_storeu_pd(low, _mm256_castpd256_pd128(x));
+          _mm_storeu_pd(high, _mm256_extractf128_pd(x, 1));
+      }
+    #endif
+
     /* Two columns at once take half the loads and shuffles. */
     static inline void pyinf_two_columns(const double** r, int k, pyinf_lanes* out) {
       #if PYINF_LANES == 4
-        __m256d even = _mm256_loadu2_m128d(r[2] + k, r[0] + k);
-        __m256d odd = _mm256_loadu2_m128d(r[3] + k, r[1] + k);
+        __m256d even = pyinf_load_halves(r[0] + k, r[2] + k);
+        __m256d odd = pyinf_load_halves(r[1] + k, r[3] + k);
         out[0] = _mm256_unpacklo_pd(even, odd), out[1] = _mm256_unpackhi_pd(even, odd);
       #else
         out[0] = pyinf_column(r, k), out[1] = pyinf_column(r, k + 1);
@@ -73,8 +85,8 @@ cdef extern from *:
     } while (0)
     static inline void pyinf_to_two_columns(const pyinf_lanes* x, double** r, int k) {
       #if PYINF_LANES == 4
-        _mm256_storeu2_m128d(r[2] + k, r[0] + k, _mm256_unpacklo_pd(x[0], x[1]));
-        _mm256_storeu2_m128d(r[3] + k, r[1] + k, _mm256_unpackhi_pd(x[0], x[1]));
+        pyinf_store_halves(r[0] + k, r[2] + k, _mm256_unpacklo_pd(x[0], x[1]));
+        pyinf_store_halves(r[1] + k, r[3] + k, _mm256_unpackhi_pd(x[0], x[1]));
       #else
         for (int lane = 0; lane < PYINF_LANES; lane++)
             r[lane][k] = pyinf_get(x[0], lane), r[lane][k + 1] = pyinf_get(x[1], lane);

@@ -1,3 +1,4 @@
+import io
 import os
 import sys
 from pathlib import Path
@@ -115,3 +116,30 @@ def test_the_owner_and_the_mode_are_kept():
     state = os.stat("in.tif")
     assert (state.st_uid, state.st_gid, state.st_mode & 0o777) == (1234, 567, 0o640)
     assert read("in.tif").min() >= 10
+
+
+def test_a_stale_sidecar_goes_however_its_raster_is_spelt():
+    write("in.tif", holed(), nodata=0)
+    write("OUT.TIF", holed(), nodata=0)
+    band = '<PAMRasterBand band="1"><Scale>7</Scale></PAMRasterBand>'
+    Path("OUT.TIF.aux.xml").write_text(f"<PAMDataset>{band}</PAMDataset>")
+    heeds_case = not Path("out.tif").exists()
+    assert fill("in.tif out.tif --overwrite") == 0
+    with rasterio.open("out.tif") as file:
+        assert file.scales == (1,)
+    # There it is another raster's.
+    assert Path("OUT.TIF.aux.xml").exists() == heeds_case
+
+
+def test_the_folder_for_drafts_is_no_more_private_than_any_other():
+    Path("other").mkdir()
+    with publishing.staging(Path("out.tif").resolve()) as staged:
+        assert {each.stat().st_mode for each in staged.parents[:2]} == {os.stat("other").st_mode}
+
+
+def test_the_summary_prints_in_a_legacy_code_page(monkeypatch):
+    write("in.tif", holed(), nodata=0)
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(printed := io.BytesIO(), "cp1252"))
+    assert fill("in.tif é湖.tif") == 0
+    sys.stdout.flush()
+    assert r"é\u6e56.tif" in printed.getvalue().decode("cp1252")

@@ -12,8 +12,8 @@ STRIP = NODES + ELEMENTS
 @pytest.fixture
 def read(tmp_path):
     def read(text, **options):
-        (tmp_path / "A.INP").write_text(text, **options)
-        return pyinf.read_mesh(tmp_path / "A.INP")
+        (tmp_path / "MAIN.INP").write_text(text, **options)
+        return pyinf.read_mesh(tmp_path / "MAIN.INP")
 
     return read
 
@@ -81,7 +81,7 @@ def test_included_meshes_may_each_count_from_one(read, tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("*INCLUDE, INPUT=A.INP", "go in a circle"),
+        ("*INCLUDE, INPUT=MAIN.INP", "go in a circle"),
         ("*INCLUDE, INPUT=b.inp", "b.inp, which is missing"),
         ("*NGEN\n1,3", r"line 14 .*\*NGEN is not supported"),
         ("*NODE,SYSTEM=C\n7,1,90", "SYSTEM=C"),

@@ -1,3 +1,5 @@
+import math
+
 import psutil
 import pytest
 
@@ -72,3 +74,4 @@ def test_the_default_threads(quota, variable, threads, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", variable)
     assert threading.Team(None).size == threads
     assert threading.Team(5).size == 5
+    assert threading.usable_cores() == min(6, math.ceil(quota))

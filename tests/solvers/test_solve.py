@@ -95,7 +95,8 @@ def test_the_krylov_solve_matches_sparse_lu(name, monkeypatch):
     def checked(self, rhs, shift, reduction):
         self._iterations = 500
         step, achieved = iterate(self, rhs, shift, 1e-11)
-        assert_allclose(step, self._factor(rhs, shift)[0], atol=1e-5 * np.abs(step).max())
+        exact, _ = self._factor(self._couplings(), rhs, shift)
+        assert_allclose(step, exact, atol=1e-5 * np.abs(step).max())
         compared.append(achieved)
         return step, achieved
 

@@ -169,6 +169,8 @@ def test_a_bias_on_the_side_of_f_makes_u_grow_exponentially(sign):
     # Whether the residual happens to vanish is up to rounding too. Either way the user is told.
     with pytest.raises((UserWarning, pyinf.ConvergenceError), match="rounding (hides f|prevents)"):
         pyinf.solve(pyinf.Problem(scheme, 0, sign, bias=60 * sign))
+    with pytest.warns(UserWarning, match="rounding hides f"):
+        pyinf.solve(pyinf.Problem(scheme, 0, sign, bias=60 * sign), initial=sign * 1e20, tol=1e30)
 
 
 def test_under_a_strong_bias_each_room_finds_its_own_level():
