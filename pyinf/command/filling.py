@@ -19,6 +19,7 @@ from pyinf.command.maps import Maps, is_netcdf, maps_of_file, maps_of_variable, 
 from pyinf.command.netcdf import fill_variables
 from pyinf.command.output import Output
 from pyinf.command.publishing import publish, staging
+from pyinf.command.short_names import shortened_if_netcdf
 from pyinf.command.source import Bands, data_bands, geometry_of, opened, strips
 from pyinf.command.windows import fill_into
 from pyinf.io.replacing import writable_target
@@ -52,7 +53,7 @@ def fill_file(options: Namespace) -> str:
     if options.threads is not None:
         as_count(options.threads, "threads")
     with rasterio.Env(GDAL_NUM_THREADS=Team(options.threads).size, **_GDAL), ExitStack() as writing:
-        with rasterio.open(options.source) as source:
+        with rasterio.open(shortened_if_netcdf(options.source)) as source:
             driver = driver_for(path, source)
         if (target := writable_target(path)).exists() and not options.overwrite:
             raise FileExistsError(f"{path} exists; pass --overwrite to replace it")

@@ -16,6 +16,7 @@ from rasterio.errors import RasterioError
 from rasterio.io import get_writer_for_driver
 
 from pyinf.command.contents import package_tables
+from pyinf.command.short_names import short_name
 
 Options = Mapping[str, Any]
 
@@ -90,11 +91,15 @@ def attempts(driver: str, source: Any, profile: Options, given: Options) -> list
 
 def convert(draft: Path, path: Path, driver: str, options: Options, source: Any) -> None:
     # Some formats record the name that they were given.
-    with chdir(path.parent):
+    with chdir(short_name(path.parent) if driver == "netCDF" else path.parent):
         name = f"./{path.name}" if ":" in path.name else path.name
         verbatim = {key: _Verbatim(value) for key, value in options.items()}
         if driver == "netCDF":
-            _copy_in_a_child(draft, name, driver=driver, strict=True, **options)
+            # On Windows its library takes only ASCII, and a new file has no short name yet.
+            plain = name if name.isascii() else f"map{path.suffix}"
+            _copy_in_a_child(draft, plain, driver=driver, strict=True, **options)
+            for part in [*Path().glob(f"{plain}*")] if plain != name else ():
+                part.rename(part.name.replace(plain, path.name, 1))
         else:
             rasterio.shutil.copy(draft, name, driver=driver, strict=True, **verbatim)
     if driver == source.driver == "ENVI":

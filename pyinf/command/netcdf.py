@@ -19,6 +19,7 @@ from pyinf.basics.warn import warn
 from pyinf.command.beside import Second, roles_in, seconds_for
 from pyinf.command.maps import maps_of_variable, north_and_east, unwritten, variables_of
 from pyinf.command.publishing import require_room
+from pyinf.command.short_names import short_name
 from pyinf.command.windows import WHOLE, warn_if_slow
 from pyinf.machine.memory import require_memory
 from pyinf.raster.labelled.attributes import declared_markers, storage_of
@@ -45,7 +46,8 @@ def fill_variables(
         for name in others:
             warn(f"{name} is left as it is, since it is no map like {next(iter(arrays))}")
         shutil.copyfile(source.files[0], staged)
-        with netCDF4.Dataset(source.files[0]) as old, _writable(staged, old, arrays) as new:
+        copy = Path(short_name(staged))
+        with netCDF4.Dataset(source.files[0]) as old, _writable(copy, old, arrays) as new:
             for path, array in arrays.items():
                 names, seconds = [str(each.name) for each in arrays.values()], {}
                 if roles_in(options):
@@ -59,7 +61,7 @@ def fill_variables(
                     promised.append((path, place, _digest(cells)))
                     counts += own
         require_room(staged.parent)
-        with netCDF4.Dataset(staged) as file:
+        with netCDF4.Dataset(copy) as file:
             file.set_auto_maskandscale(False)
             is_whole = all(_digest(file[path][place]) == x for path, place, x in promised)
     # The netCDF library raises the second.

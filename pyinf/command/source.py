@@ -12,6 +12,7 @@ from rasterio.windows import Window
 
 from pyinf.basics.arrays import Mask
 from pyinf.command.gaps import Gaps
+from pyinf.command.short_names import shortened_if_netcdf
 from pyinf.machine.threads import slices
 from pyinf.raster.globe import shrinkage, wrap_of
 
@@ -87,7 +88,7 @@ def strips(file: Any, place: Place | None = None) -> Iterator[Place]:
 
 def opened(name: str, *, for_text: bool = False) -> Any:
     """GDAL reads an ASCII grid's decimals as singles, which would round the longer ones."""
-    file = rasterio.open(name)
+    file = rasterio.open(shortened_if_netcdf(name))
     if file.driver != "AAIGrid" or file.dtypes[0] != "float32":
         return file
     whole = rasterio.open(name, DATATYPE="Float64")

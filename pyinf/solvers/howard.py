@@ -53,7 +53,8 @@ def howard(operator: Operator, u: Floats, monitor: Monitor, *, near: bool = Fals
         if operator.arms.constants is None:
             for _ in range(_SWEEPS_WHEN_NEAR if near else 1):
                 operator.sweep(rising, backward=next(directions))
-        u = np.maximum(u, rising)
+        # Rounding can carry u a little past the solution, and then only the sweeps bring it back.
+        u = np.maximum(u, rising) if (rising > u).any() else rising
         if monitor.record("howard", u, operator.linearise(u)):
             return u
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import zoo
 from numpy.testing import assert_allclose, assert_array_equal
+from platforms import needs_a_cluster
 
 import pyinf
 from pyinf import gallery
@@ -105,6 +106,7 @@ def test_a_process_pool_gives_the_same_study():
         assert_array_equal(study(case, executor=pool).errors, study(case).errors)
 
 
+@needs_a_cluster
 def test_a_local_dask_cluster_gives_the_same_study():
     from dask.distributed import Client, LocalCluster
 

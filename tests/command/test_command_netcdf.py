@@ -3,6 +3,7 @@ import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from raster_files import VOID, fill, read, write
@@ -148,3 +149,18 @@ def test_it_says_when_nothing_was_filled(capsys):
     weather()
     assert fill("in.nc out.nc --max-void 1 --quiet") == 0
     assert capsys.readouterr().err == "pyinf: warning: cells are missing, but none was filled\n"
+
+
+@pytest.mark.parametrize("word", ["été", "湖"])
+def test_a_path_need_not_be_ascii(word, tmp_path, monkeypatch):
+    weather()
+    assert fill("NETCDF:in.nc:t plain.tif") == 0
+    (tmp_path / word).mkdir()
+    (tmp_path / "in.nc").rename(tmp_path / word / f"{word}.nc")
+    monkeypatch.chdir(word)
+    assert fill(f"{word}.nc {word}2.nc") == 0
+    assert fill(f"NETCDF:{word}.nc:t {word}.tif") == 0
+    assert fill(f"{word}.tif {word}3.nc --co FORMAT=NC4") == 0
+    assert_array_equal(read(f"{word}.tif"), read("../plain.tif"))
+    with rasterio.open(f"{word}.tif") as new, rasterio.open("../plain.tif") as old:
+        assert new.transform == old.transform

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from dask.distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
+from platforms import needs_a_cluster
 from scipy import ndimage
 
 import pyinf
@@ -52,6 +53,7 @@ def test_any_shape_and_a_deeper_gathered_level(shape, monkeypatch):
     assert_allclose(lazy, pyinf.fill(values, **options), atol=1e-2)
 
 
+@needs_a_cluster
 def test_on_a_cluster():
     values = np.stack([holed((400, 600), seed) for seed in (0, 1)])
     options = {"method": "pyramid", "channel_axis": 0, "holes_only": True}

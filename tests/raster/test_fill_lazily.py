@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 from dask.distributed import Client
 from numpy.testing import assert_allclose, assert_array_equal
+from platforms import needs_a_cluster
 from scipy import ndimage
 
 import pyinf
@@ -19,6 +20,7 @@ def holed(shape=(190, 230)):
     return heights
 
 
+@needs_a_cluster
 def test_a_cluster_of_processes_gives_the_fill_in_memory():
     heights = holed()
     lazy = pyinf.fill(da.from_array(heights, chunks=64), max_void=10)
