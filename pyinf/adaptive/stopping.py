@@ -39,7 +39,9 @@ class Judge:
             self._gain, self._highest = (level.size, error), error
         self._highest = max(self._highest, error)
         # An estimate that rose, as a finer mesh showed more, may be on its way down again.
-        self._has_stalled = level.size >= 10 * self._gain[0] and error > self._highest / 2
+        # One that is within a halving of the goal is worth another level.
+        is_far = error > max(self._highest / 2, 2 * self._error)
+        self._has_stalled = level.size >= 10 * self._gain[0] and is_far
         # A lower estimate on a coarser mesh was only blind. Fits and searches are not kept.
         self._kept, self._is_first, last = estimate, kept is None, level.last
         self._place = level.data.layout.points[estimate.worst_node]

@@ -6,7 +6,8 @@
 
 cdef extern from *:
     """
-    #if defined(__GNUC__)
+    /* MSVC has no vector types, and gets one lane. PYINF_ONE_LANE tries that elsewhere. */
+    #if defined(__GNUC__) && !defined(PYINF_ONE_LANE)
       #if defined(__AVX2__)
         #include <immintrin.h>
         #define PYINF_LANES 4

@@ -303,6 +303,12 @@ def test_an_error_that_does_not_fall_stops_early():
     assert len(caught.value.solution.u) < 50_000
 
 
+def test_an_estimate_that_lingers_near_the_goal_is_no_stall():
+    ridge = seeded_case(1053)
+    solution = pyinf.solve_adaptive(ridge.domain(h=2**-4), ridge.g, ridge.f, error=1e-4)
+    assert true_error(solution, ridge.exact) < 1e-4
+
+
 @pytest.mark.parametrize("centre", [(0.2, -0.1), (0.13, 0.31)])
 def test_the_estimate_sees_an_unbounded_f(centre):
     def r(x, y):
