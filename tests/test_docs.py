@@ -64,6 +64,9 @@ def test_the_gallery_shows_every_example():
 
 
 def test_the_examples_in_docstrings():
-    results = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
+    finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner(verbose=False)
+    found = (test for name in MODULES for test in finder.find(importlib.import_module(name)))
+    # Each run starts a debugger, which is slow on Windows.
+    results = [runner.run(test) for test in found if test.examples]
     assert sum(result.attempted for result in results) > 20
     assert sum(result.failed for result in results) == 0

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import re
 import subprocess
 import sys
@@ -90,7 +91,8 @@ def attempts(driver: str, source: Any, profile: Options, given: Options) -> list
 
 
 def convert(draft: Path, path: Path, driver: str, options: Options, source: Any) -> None:
-    # Some formats record the name that they were given.
+    # Some formats record the names that they were given.
+    draft = Path(os.path.relpath(draft, path.parent))
     with chdir(short_name(path.parent) if driver == "netCDF" else path.parent):
         name = f"./{path.name}" if ":" in path.name else path.name
         verbatim = {key: _Verbatim(value) for key, value in options.items()}

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from contextlib import suppress
 from pathlib import Path
 from xml.sax.saxutils import escape, unescape
 
@@ -44,9 +45,10 @@ class HeavyData:
                 )
             link = self._links[other] = self._scratch / f"companion{len(self._links)}{other.suffix}"
             self.size += other.stat().st_size
-            try:
+            with suppress(OSError):
                 link.symlink_to(other)
-            except OSError:
+            # Windows may refuse to link, and Wine only pretends to.
+            if not link.exists():
                 shutil.copyfile(other, link)
         link = self._links[other]
         return match[1] + escape(f"{link.name}:{inside}" if inside else str(link))
