@@ -127,6 +127,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, previous)
     if not options.quiet:
         # A legacy code page may lack a letter of a name, which must not fail finished work.
-        encoding = sys.stdout.encoding or "utf-8"
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
         print(summary.encode(encoding, "backslashreplace").decode(encoding))
     return 0

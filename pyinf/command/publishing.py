@@ -3,6 +3,7 @@
 import filecmp
 import os
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,8 +23,8 @@ _LARGEST_HEADER = 2**20
 @contextmanager
 def staging(target: Path) -> Iterator[Path]:
     """Where OUT is to be written first: in an empty folder, within one that is free for drafts."""
-    # Not a temporary folder: on Windows that is private, and a file stays so once it is moved out.
-    (scratch := draft_beside(target)).mkdir()
+    # On Windows, a file from a private folder stays private once it is moved out.
+    (scratch := draft_beside(target)).mkdir(0o777 if sys.platform == "win32" else 0o700)
     try:
         (scratch / "new").mkdir()
         yield scratch / "new" / target.name

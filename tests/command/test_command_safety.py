@@ -2,6 +2,7 @@ import io
 import os
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -131,10 +132,12 @@ def test_a_stale_sidecar_goes_however_its_raster_is_spelt():
     assert Path("OUT.TIF.aux.xml").exists() == heeds_case
 
 
-def test_the_folder_for_drafts_is_no_more_private_than_any_other():
-    Path("other").mkdir()
+@pytest.mark.parametrize(("platform", "mode"), [("linux", 0o700), ("win32", 0o777)])
+def test_drafts_are_private_unless_the_output_would_stay_so(platform, mode, monkeypatch):
+    Path("other").mkdir(mode)
+    monkeypatch.setattr(publishing, "sys", SimpleNamespace(platform=platform))
     with publishing.staging(Path("out.tif").resolve()) as staged:
-        assert {each.stat().st_mode for each in staged.parents[:2]} == {os.stat("other").st_mode}
+        assert staged.parents[1].stat().st_mode == os.stat("other").st_mode
 
 
 def test_the_summary_prints_in_a_legacy_code_page(monkeypatch):

@@ -32,7 +32,8 @@ def test_shared_sweeps_and_triangular_solves_give_one_threads_bits(threads, monk
 
 
 @pytest.mark.skipif(not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="it has a GIL")
-def test_a_solve_leaves_the_gil_off(run_python):
+def test_a_solve_leaves_the_gil_off(run_python, monkeypatch):
+    monkeypatch.delenv("PYTHON_GIL", raising=False)
     code = """
         import sys, pyinf
         mesh = pyinf.grid_mesh((0, 0), (1, 1), h=0.1)
