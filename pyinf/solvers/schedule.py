@@ -71,6 +71,9 @@ class Schedule:
 
     def _next_job(self) -> tuple[Tasks, _Group] | None:
         while True:
+            # Every thread minds the time, since the caller may get no job at all.
+            if self._monitor.seconds_left < 0:
+                raise Stopped("max_seconds", self._values)
             if get_ident() == self._caller:
                 self._report()
             with self._changed:
@@ -89,8 +92,6 @@ class Schedule:
 
     def _report(self) -> None:
         monitor = self._monitor
-        if monitor.seconds_left < 0:
-            raise Stopped("max_seconds", self._values)
         if monitor.on_share and perf_counter() - self._reported > _SECONDS_BETWEEN_REPORTS:
             monitor.on_share(1 - np.isnan(self._values).sum() / max(self._count, 1))
             self._reported = perf_counter()
